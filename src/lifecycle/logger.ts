@@ -1,0 +1,32 @@
+/**
+ * Where pipeweave reports. `console` and a pino logger both fit as they are.
+ * Each entry is its details (an error is under `err`) and then its message.
+ *
+ * @example
+ * await bootstrap(App, { logger: pino() });
+ */
+export interface Logger {
+  debug(details: object, message: string): void;
+  info(details: object, message: string): void;
+  warn(details: object, message: string): void;
+  error(details: object, message: string): void;
+}
+
+const ignore = (): void => {};
+
+/** Silent but for errors that nobody else will see. */
+export const defaultLogger: Logger = {
+  debug: ignore,
+  info: ignore,
+  warn: ignore,
+  error: (details, message) => console.error('[pipeweave] %s', message, 'err' in details ? details.err : details),
+};
+
+/** Reports an error that has no caller to go to. A logger that throws must not break the clean-up that called it. */
+export function logError(logger: Logger, err: unknown, message: string, details?: object): void {
+  try {
+    logger.error({ ...details, err }, message);
+  } catch {
+    defaultLogger.error({ err }, message);
+  }
+}

@@ -1,0 +1,34 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const source = (path: string): string => fileURLToPath(new URL(`./src/${path}`, import.meta.url));
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^pipeweave$/, replacement: source('index.ts') },
+      { find: /^pipeweave\/(otel|redis|bullmq)$/, replacement: source('integrations/$1/index.ts') },
+      { find: /^pipeweave\/(testing|http|security)$/, replacement: source('$1/index.ts') },
+    ],
+  },
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    projects: [
+      {
+        extends: true,
+        test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: ['**/*.service.test.ts', 'test/fixtures/**'] },
+      },
+      {
+        // The engine has a generated path and a closure path, and the same suites hold both.
+        extends: true,
+        test: {
+          name: 'no-codegen',
+          include: ['test/{chain,flow,weave,executor}/**/*.test.ts'],
+          setupFiles: ['test/support/no-codegen.ts'],
+        },
+      },
+      { extends: true, test: { name: 'services', include: ['test/**/*.service.test.ts'] } },
+    ],
+  },
+});
