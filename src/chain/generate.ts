@@ -1,0 +1,67 @@
+import type { Link, Segment } from './link';
+import { isThenable } from './maybe-async';
+import type { Row, Walker } from './row';
+
+/** V8 does not optimise a function much longer than this, and the loop is then as fast. */
+const MAX_LINKS = 128;
+
+/** False under `--disallow-code-generation-from-strings`. */
+let allowed = true;
+let serial = 0;
+
+/**
+ * Straight-line code for a row. In a loop, one call site sees every handler and V8 inlines none;
+ * here each handler has a site of its own. The source holds only fixed text and numbers, never a user's.
+ */
+export function generate(row: Row, walker: Walker): Segment | undefined {
+  const { links, rest, cancellable, isDone } = row;
+  if (links.length === 0 || links.length > MAX_LINKS) return undefined;
+
+  const checks = [...(cancellable ? ['k !== undefined && k.aborted'] : []), ...(isDone ? ['isDone(c)'] : [])];
+  const check = checks.length === 0 ? '' : `if (${checks.join(' || ')}) break interrupted;`;
+  const async = links.some((link) => link.async);
+  // `end` may throw to the caller, so every exit leaves the `try` before it is called.
+  const source = `
+    const [${links.map((_, index) => `h${index}`).join(', ')}] = targets;
+    return ${async ? 'async ' : ''}function chain(c, r, end) {
+      ${cancellable ? 'const k = r.cancellation;' : ''}
+      let i, v;
+      returned: {
+        interrupted: {
+          try {
+            ${links.map((link, index) => `i = ${index}; ${check} ${callOf(link, index)}`).join('\n')}
+            ${rest && check ? `i = ${links.length}; ${check}` : ''}
+          } catch (error) {
+            return walker.threw(c, r, end, i, error);
+          }
+          return ${rest ? `${async ? 'await ' : ''}rest(c, r, end)` : 'end(c, r, undefined)'};
+        }
+        return walker.from(c, r, end, i);
+      }
+      return walker.returned(c, r, end, i, v);
+    };`;
+  const targets = links.map((link) => link.target);
+  return evaluate(source, { targets, walker, rest: rest?.segment, isDone, isThenable });
+}
+
+function callOf({ async, body }: Link, index: number): string {
+  const call = `v = ${async ? 'await ' : ''}h${index}.handle(c, r);`;
+  if (!body) return `${call} if (v !== undefined && v !== true) break returned;`;
+  return `${call} ${async ? '' : 'if (isThenable(v)) break returned;'} r.value = c.result = v;`;
+}
+
+/** Runs `source` with the given names in scope. Returns nothing where code may not be generated. */
+export function evaluate<T>(source: string, scope: Record<string, unknown>): T | undefined {
+  if (!allowed) return undefined;
+  const names = Object.keys(scope).join(', ');
+  let factory: Function;
+  try {
+    // Equal sources would share their type feedback, so the serial number keeps each one apart.
+    factory = new Function('scope', `'use strict'; const { ${names} } = scope; ${source} // ${serial++}`);
+  } catch (error) {
+    if (!(error instanceof EvalError)) throw error;
+    allowed = false;
+    return undefined;
+  }
+  return factory(scope) as T;
+}

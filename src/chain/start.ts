@@ -1,0 +1,37 @@
+import { PipeweaveError } from '../errors/pipeweave-error';
+import { Canceller, type Cancellation } from './cancellation';
+import type { CompiledChain } from './compile';
+import type { MaybePromise } from './maybe-async';
+import type { Outcome } from './outcome';
+import { RunState } from './run-state';
+import { failure } from './stop';
+
+/** Runs a chain that is not woven. It neither throws nor rejects. */
+export function startRun(chain: CompiledChain, context: unknown, cancellation?: Cancellation): MaybePromise<Outcome> {
+  chain.environment.activity.enter();
+  return chain.segment(context, new RunState(chain.environment, cancellation), chain.end) as MaybePromise<Outcome>;
+}
+
+export function startRunSync(chain: CompiledChain, context: unknown): Outcome {
+  if (chain.async) throw asyncHandler(chain, `${chain.asyncStep ?? 'one of its bindings'} is async`);
+  const run = new RunState(chain.environment);
+  chain.environment.activity.enter();
+  const outcome = chain.segment(context, run, chain.end) as MaybePromise<Outcome>;
+  if (outcome instanceof Promise) throw abandon(chain, run);
+  return outcome;
+}
+
+/** A plain function returned a promise. The caller is told now; no later step starts, and the run unwinds when it can. */
+function abandon(chain: CompiledChain, root: RunState): PipeweaveError {
+  const { name, run } = root.ledger.surprise ?? { name: 'a step', run: root };
+  const error = asyncHandler(chain, `${name} returned a promise`);
+  const canceller = new Canceller();
+  canceller.abort(error);
+  for (let view: RunState | undefined = run; view; view = view.parent) view.cancellation = canceller;
+  root.ledger.refusal = failure(error, name);
+  return error;
+}
+
+function asyncHandler(chain: CompiledChain, why: string): PipeweaveError {
+  return new PipeweaveError('PW_ASYNC_HANDLER', `runSync() cannot run ${chain.plan.name}: ${why}. Call run() instead.`);
+}

@@ -1,0 +1,33 @@
+import { RejectedError } from '../errors/rejected-error';
+import type { MaybePromise } from './maybe-async';
+
+/**
+ * Why a list of steps ended early. Inside the engine an error travels as one of these rather than as a throw,
+ * so it keeps the name of its handler and reaches the caller untouched.
+ */
+export class Stop {
+  constructor(
+    /** 'refuse' is the verdict `false`. */
+    readonly kind: 'finish' | 'break' | 'refuse' | 'reject' | 'fail',
+    /** The result, the label, the reason or the error. */
+    readonly value: unknown,
+    readonly handler: string,
+  ) {}
+
+  /** Whether the run cannot complete. */
+  get unsuccessful(): boolean {
+    return this.kind !== 'finish' && this.kind !== 'break';
+  }
+
+  /** What to throw for an unsuccessful stop. */
+  toError(): unknown {
+    return this.kind === 'fail' ? this.value : new RejectedError(this.value, this.handler);
+  }
+}
+
+/** What running some steps gives: nothing if all of them ran. A promise of it never rejects. */
+export type Progress = MaybePromise<Stop | undefined>;
+
+export function failure(error: unknown, handler: string): Stop {
+  return new Stop('fail', error, handler);
+}
