@@ -1,0 +1,44 @@
+import type { Flow, Step } from '../chain/handler';
+import { wait } from '../chain/maybe-async';
+import { checkKeys } from '../errors/options';
+import { defineFlow } from './flow-step';
+
+export interface AttemptOptions<Context> {
+  /** Runs if a step throws, with the error in `run.error`; the chain then goes on. A rejection is not caught. */
+  readonly catch?: readonly Step<Context>[];
+  /** Runs however the rest ended, even when the run was cancelled. */
+  readonly finally?: readonly Step<Context>[];
+}
+
+/**
+ * `try`, `catch` and `finally` for steps.
+ *
+ * @example
+ * attempt([SendReceipt], { catch: [QueueReceipt], finally: [CloseMailer] });
+ */
+export function attempt<Context>(
+  steps: readonly Step<Context>[],
+  options: AttemptOptions<Context> = {},
+): Flow<Context> {
+  checkKeys('attempt()', options, ['catch', 'finally']);
+  const { catch: onError, finally: always } = options;
+  return defineFlow<Context>(attempt, {
+    name: 'attempt',
+    branches: [
+      ['steps', steps],
+      ...(onError ? [['catch', onError] as const] : []),
+      ...(always ? [['finally', always] as const] : []),
+    ],
+    *execute(blocks, context, run) {
+      let stop = yield* wait(blocks[0](context, run));
+      if (onError && stop?.kind === 'fail' && !run.cancellation?.aborted) {
+        stop = yield* wait(blocks[1](context, run.view({ error: stop.value })));
+      }
+      const last = always && (yield* wait(blocks.at(-1)!(context, run.shielded())));
+      if (!last?.unsuccessful) return stop ?? last;
+      if (!stop?.unsuccessful) return last;
+      run.suppress(last.toError(), `${last.handler}, in the finally of an attempt, did not succeed.`);
+      return stop;
+    },
+  });
+}

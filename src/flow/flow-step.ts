@@ -1,0 +1,55 @@
+import { CallSite } from '../errors/call-site';
+import { invalidOption } from '../errors/options';
+import type { Run } from '../chain/run';
+import { Composite, type Block, type CompositeSpec } from '../chain/composite';
+import type { Flow } from '../chain/handler';
+import { drive, isAsyncFunction, type Task } from '../chain/maybe-async';
+import type { RunState } from '../chain/run-state';
+
+/** Reads something from the context. It may be async, which makes the chain async. */
+export type Select<Context, T> = (context: Context, run: Run) => T | PromiseLike<T>;
+
+export interface FlowDefinition<Context> {
+  readonly name: string;
+  readonly detail?: string;
+  readonly async?: boolean;
+  /** The user's functions that the step calls, by the name that errors give them. */
+  readonly callbacks?: Readonly<Record<string, unknown>>;
+  /** Each list of steps with its label. */
+  readonly branches: readonly (readonly [label: string, steps: readonly unknown[]])[];
+  /** One execution, given a block for each branch. It returns a verdict or a `Stop`. */
+  execute(blocks: readonly Block[], context: Context, run: RunState): Task<unknown>;
+}
+
+class FlowStep<Context> extends Composite<Context> {
+  constructor(private readonly composite: CompositeSpec) {
+    super();
+  }
+
+  spec(): CompositeSpec {
+    return this.composite;
+  }
+}
+
+/** `factory` is the public function that the user called; their call of it is the step's location. */
+export function defineFlow<Context>(
+  factory: (...args: never[]) => unknown,
+  { name, detail, async, callbacks = {}, branches, execute }: FlowDefinition<Context>,
+): Flow<Context> {
+  for (const [what, callback] of Object.entries(callbacks)) {
+    if (typeof callback !== 'function') throw invalidOption(`The ${what} of ${name}() must be a function.`);
+  }
+  const site = CallSite.of(factory);
+  return new FlowStep({
+    name,
+    detail,
+    site,
+    async: async || Object.values(callbacks).some(isAsyncFunction),
+    branches: branches.map(([label, steps]) => {
+      if (!Array.isArray(steps))
+        throw invalidOption(`${name}() takes an array of steps for '${label}'. Wrap it in [ ].`);
+      return { label, entries: steps.map((step: unknown) => ({ step, site })) };
+    }),
+    build: (blocks) => (context, run) => drive(execute(blocks, context as Context, run)),
+  });
+}

@@ -1,0 +1,68 @@
+import type { Flow, Step } from '../chain/handler';
+import { wait } from '../chain/maybe-async';
+import type { Key } from '../chain/run';
+import type { Progress, Stop } from '../chain/stop';
+import { checkKeys, invalidOption } from '../errors/options';
+import { defineFlow, type Select } from './flow-step';
+import { outsideLoop } from './loop';
+
+export interface ForEachOptions<Item> {
+  /** Makes `run.get(key)` give the item, typed, also from inside an inner `forEach`. */
+  readonly as?: Key<Item>;
+  /** For `breakOut(label)`. */
+  readonly label?: string;
+}
+
+/**
+ * Runs steps once for each item, in turn. They, and their `compensate`, read it from `run.item`.
+ *
+ * @example
+ * forEach((order: Order) => order.lines, [ReserveLine], { as: LINE });
+ */
+export function forEach<Context, Item>(
+  items: readonly Item[] | Select<Context, Iterable<Item> | AsyncIterable<Item>>,
+  steps: readonly Step<Context>[],
+  options: ForEachOptions<Item> = {},
+): Flow<Context> {
+  checkKeys('forEach()', options, ['as', 'label']);
+  const { as: key, label } = options;
+  const select = (Array.isArray(items) ? () => items : items) as Select<Context, unknown>;
+  return defineFlow<Context>(forEach, {
+    name: 'forEach',
+    detail: label ?? key?.name,
+    async: Reflect.get(Object(items), Symbol.toStringTag) === 'AsyncGeneratorFunction',
+    callbacks: { items: select },
+    branches: [['steps', steps]],
+    *execute([block], context, run) {
+      const source = yield* wait(select(context, run));
+      let pass = 0;
+      const visit = (item: unknown): Progress => block(context, run.view({ pass: ++pass, item, key, label }));
+
+      let stop: Stop | undefined;
+      if (has(source, Symbol.iterator)) {
+        for (const item of source as Iterable<unknown>) if ((stop = yield* wait(visit(item)))) break;
+      } else if (has(source, Symbol.asyncIterator)) {
+        stop = yield* wait(visitStream(source as AsyncIterable<unknown>, visit));
+      } else {
+        const what = source === null ? 'null' : typeof source;
+        throw invalidOption(`The items of forEach() must be an array or another iterable object, not ${what}.`);
+      }
+      return stop && outsideLoop(stop, label);
+    },
+  });
+}
+
+function has(value: unknown, method: symbol): boolean {
+  return typeof value === 'object' && value !== null && method in value;
+}
+
+async function visitStream(
+  items: AsyncIterable<unknown>,
+  visit: (item: unknown) => Progress,
+): Promise<Stop | undefined> {
+  for await (const item of items) {
+    const stop = await visit(item);
+    if (stop) return stop;
+  }
+  return undefined;
+}

@@ -1,0 +1,51 @@
+import type { Flow, Step } from '../chain/handler';
+import { wait } from '../chain/maybe-async';
+import type { Stop } from '../chain/stop';
+import { checkCount, checkKeys } from '../errors/options';
+import { PipeweaveError } from '../errors/pipeweave-error';
+import { defineFlow, type Select } from './flow-step';
+
+export interface LoopOptions<Context> {
+  /** Asked before each pass. Without it, only a verdict ends the loop. */
+  readonly while?: Select<Context, unknown>;
+  /** The most passes allowed; one more fails with `PW_TOO_MANY_LOOPS`. Default 10, and `Infinity` lifts it. */
+  readonly max?: number;
+  /** For `breakOut(label)`. */
+  readonly label?: string;
+}
+
+/**
+ * Repeats steps. `run.pass` counts the passes from 1.
+ *
+ * @example
+ * loop([FetchPage, StorePage], { while: (job: Import) => job.hasMore, max: 100 });
+ */
+export function loop<Context>(steps: readonly Step<Context>[], options: LoopOptions<Context> = {}): Flow<Context> {
+  checkKeys('loop()', options, ['while', 'max', 'label']);
+  const { while: test, max = 10, label } = options;
+  checkCount('The max of loop()', max);
+  const title = label === undefined ? 'A loop' : `The loop '${label}'`;
+  return defineFlow<Context>(loop, {
+    name: 'loop',
+    detail: `${label === undefined ? '' : `${label}, `}max ${max}`,
+    callbacks: test === undefined ? {} : { while: test },
+    branches: [['steps', steps]],
+    *execute([block], context, run) {
+      for (let pass = 1; ; pass++) {
+        const view = run.view({ pass, label });
+        if (test && !(yield* wait(test(context, view)))) return undefined;
+        if (pass > max) {
+          const fix = 'End it with breakOut() or its while option, or raise max.';
+          throw new PipeweaveError('PW_TOO_MANY_LOOPS', `${title} was still going after ${max} passes. ${fix}`);
+        }
+        const stop = yield* wait(block(context, view));
+        if (stop) return outsideLoop(stop, label);
+      }
+    },
+  });
+}
+
+/** What is left of a stop once it has passed out of a loop: nothing, if it was a `breakOut` of that loop. */
+export function outsideLoop(stop: Stop, label: string | undefined): Stop | undefined {
+  return stop.kind === 'break' && (stop.value ?? label) === label ? undefined : stop;
+}

@@ -1,0 +1,88 @@
+import { Canceller } from '../chain/cancellation';
+import type { Flow, Step } from '../chain/handler';
+import type { RunState } from '../chain/run-state';
+import type { Stop } from '../chain/stop';
+import { checkCount, checkKeys, invalidOption } from '../errors/options';
+import { defineFlow } from './flow-step';
+
+export interface ParallelOptions {
+  /** How many branches may be under way at once. Default: all. */
+  readonly concurrency?: number;
+}
+
+/**
+ * Runs branches at the same time; each is a step or an array of steps. The first failure or rejection
+ * aborts the others' signals, and the step ends when all of them have.
+ *
+ * @example
+ * parallel([QuoteShipping, [LoadRates, AddTax]], { concurrency: 2 });
+ */
+export function parallel<Context>(
+  steps: readonly (Step<Context> | readonly Step<Context>[])[],
+  options: ParallelOptions = {},
+): Flow<Context> {
+  checkKeys('parallel()', options, ['concurrency']);
+  if (!Array.isArray(steps)) throw invalidOption('parallel() takes an array of branches. Wrap them in [ ].');
+  const concurrency = checkCount('The concurrency of parallel()', options.concurrency ?? Infinity);
+  return defineFlow<Context>(parallel, {
+    name: 'parallel',
+    detail: concurrency === Infinity ? undefined : `${concurrency} at a time`,
+    branches: steps.map((branch, index) => [`branch ${index + 1}`, Array.isArray(branch) ? branch : [branch]]),
+    *execute(blocks, context, run) {
+      const race = new Race(run);
+      for (const block of blocks) {
+        while (race.active >= concurrency) yield race.nextEnd();
+        if (race.stop) break;
+        const progress = block(context, race.view);
+        if (progress instanceof Promise) race.follow(progress);
+        else race.record(progress);
+      }
+      while (race.active > 0) yield race.nextEnd();
+      race.canceller.release();
+      return race.stop;
+    },
+  });
+}
+
+/** The branches of one execution, and the first of their endings that counts. */
+class Race {
+  readonly canceller: Canceller;
+  readonly view: RunState;
+  active = 0;
+  stop: Stop | undefined;
+  private wake: (() => void) | undefined;
+
+  constructor(run: RunState) {
+    this.canceller = new Canceller(run.cancellation);
+    this.view = run.view(undefined, this.canceller);
+  }
+
+  follow(branch: Promise<Stop | undefined>): void {
+    this.active++;
+    void branch.then((stop) => {
+      this.active--;
+      this.record(stop);
+      this.wake?.();
+    });
+  }
+
+  nextEnd(): Promise<void> {
+    return new Promise((resolve) => (this.wake = resolve));
+  }
+
+  record(stop: Stop | undefined): void {
+    if (!stop?.unsuccessful) {
+      this.stop ??= stop;
+    } else if (!this.stop?.unsuccessful) {
+      this.stop = stop;
+      this.canceller.abort(new DOMException(`The parallel branch of ${stop.handler} did not succeed.`, 'AbortError'));
+    } else if (stop.kind === 'fail' && !this.isEcho(stop.value)) {
+      this.view.suppress(stop.value, `${stop.handler} failed after another parallel branch had ended the step.`);
+    }
+  }
+
+  /** Whether an error only says that its branch was aborted. */
+  private isEcho(error: unknown): boolean {
+    return error === this.canceller.reason || (error instanceof Error && error.name === 'AbortError');
+  }
+}

@@ -1,0 +1,95 @@
+import { CallerSignal, Canceller } from '../chain/cancellation';
+import type { Block } from '../chain/composite';
+import type { Flow, Step } from '../chain/handler';
+import { drive, wait } from '../chain/maybe-async';
+import type { RunState } from '../chain/run-state';
+import type { Stop } from '../chain/stop';
+import { compensate } from '../chain/unwind';
+import { Ending } from '../chain/verdict';
+import { invalidOption } from '../errors/options';
+import { abandon } from './abandon';
+import { defineFlow } from './flow-step';
+
+/** The shape of cockatiel's policies. */
+interface Policy {
+  execute(work: (context: { signal: AbortSignal }) => Promise<unknown>, signal?: AbortSignal): Promise<unknown>;
+}
+
+/**
+ * Runs steps under a cockatiel policy, such as a circuit breaker, a bulkhead or a fallback. It makes the chain async.
+ * The policy sees errors only: a rejection is an answer, and does not open a breaker.
+ *
+ * @example
+ * policy(circuitBreaker(handleAll, { halfOpenAfter: 10_000, breaker: new ConsecutiveBreaker(5) }), [ChargeCard]);
+ */
+export function policy<Context>(cockatielPolicy: Policy, steps: readonly Step<Context>[]): Flow<Context> {
+  if (typeof cockatielPolicy?.execute !== 'function') {
+    throw invalidOption('policy() takes a cockatiel policy first, such as bulkhead(10), and then its steps.');
+  }
+  return defineFlow<Context>(policy, {
+    name: 'policy',
+    detail: cockatielPolicy.constructor === Object ? undefined : cockatielPolicy.constructor?.name,
+    async: true,
+    branches: [['steps', steps]],
+    execute: ([block], context, run) => wait(executeUnder(cockatielPolicy, block, context, run)),
+  });
+}
+
+/** One go at the steps. A policy may make several, or none. */
+class Trial {
+  readonly view: RunState;
+  readonly canceller: Canceller;
+  readonly ended: Promise<void>;
+  stop: Stop | undefined;
+  pending = true;
+
+  constructor(block: Block, context: unknown, run: RunState, signal: AbortSignal) {
+    this.canceller = new Canceller(new CallerSignal(signal));
+    this.view = run.view({}, this.canceller);
+    this.ended = this.perform(block, context);
+  }
+
+  private async perform(block: Block, context: unknown): Promise<void> {
+    this.stop = await block(context, this.view);
+    this.canceller.release();
+    if (this.stop?.kind === 'fail') await drive(compensate(this.view));
+    this.pending = false;
+  }
+}
+
+async function executeUnder(policy: Policy, block: Block, context: unknown, run: RunState): Promise<unknown> {
+  const trials: Trial[] = [];
+  /** A policy with a deadline of its own gives up on a trial without waiting for it. */
+  const dropUnused = async (used?: unknown): Promise<void> => {
+    for (const trial of trials.splice(0)) {
+      if (trial === used) continue;
+      if (trial.pending) abandon(trial.view, trial.ended);
+      trial.canceller.abort(new DOMException('The policy gave up on these steps.', 'AbortError'));
+      await drive(compensate(trial.view));
+    }
+  };
+
+  let failed: Stop | undefined;
+  let result: unknown;
+  try {
+    result = await policy.execute(async ({ signal }) => {
+      await dropUnused();
+      const trial = new Trial(block, context, run, signal);
+      trials.push(trial);
+      await trial.ended;
+      if (trial.stop?.kind === 'fail') throw (failed = trial.stop).value;
+      return trial;
+    }, run.signal);
+  } catch (error) {
+    if (failed && failed.value === error) return failed;
+    throw error;
+  } finally {
+    await dropUnused(result);
+  }
+
+  if (result instanceof Trial) return result.stop;
+  // A fallback answered: with a verdict, or else with the result so far.
+  if (typeof result === 'boolean' || result instanceof Ending) return result;
+  if (result !== undefined) run.root.value = result;
+  return undefined;
+}

@@ -1,0 +1,81 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Flow, Step } from '../chain/handler';
+import { wait } from '../chain/maybe-async';
+import type { RunState } from '../chain/run-state';
+import { failure } from '../chain/stop';
+import { compensate } from '../chain/unwind';
+import { checkCount, checkKeys, checkMs } from '../errors/options';
+import { RejectedError } from '../errors/rejected-error';
+import { defineFlow } from './flow-step';
+
+/** The shape of cockatiel's back-offs, such as `new ConstantBackoff(50)`. */
+interface Backoff {
+  next(context: { attempt: number; signal: AbortSignal; result: { error: Error } }): Backoff & { duration: number };
+}
+
+export interface RetryOptions {
+  /** How many times to try in all. */
+  readonly attempts: number;
+  /**
+   * The wait between attempts: exponential with jitter, from about `initialMs` (128) up to `maxMs` (30,000),
+   * or one of cockatiel's back-offs. Giving it makes the chain async. Without it, synchronous steps are retried at once.
+   */
+  readonly backoff?: { readonly initialMs?: number; readonly maxMs?: number } | Backoff;
+}
+
+/**
+ * Tries steps again when they throw. What a failed attempt had finished is compensated first. A rejection is final.
+ *
+ * @example
+ * retry([timeout(2000, [ChargeCard])], { attempts: 3, backoff: { initialMs: 200 } });
+ */
+export function retry<Context>(steps: readonly Step<Context>[], options: RetryOptions): Flow<Context> {
+  checkKeys('retry()', options, ['attempts', 'backoff']);
+  const attempts = checkCount('The attempts of retry()', options.attempts);
+  const firstBackoff = backoffFrom(options.backoff ?? {});
+  return defineFlow<Context>(retry, {
+    name: 'retry',
+    detail: `${attempts} attempts`,
+    async: options.backoff !== undefined,
+    branches: [['steps', steps]],
+    *execute([block], context, run) {
+      let backoff: Backoff | undefined;
+      for (let attempt = 1; ; attempt++) {
+        const view = run.view();
+        const progress = block(context, view);
+        const stop = yield* wait(progress);
+        if (stop?.kind !== 'fail') return stop;
+        yield* compensate(view);
+        // A nested woven call that is rejected throws, and that answer will not change either.
+        if (attempt >= attempts || stop.value instanceof RejectedError || run.cancellation?.aborted) return stop;
+        if (options.backoff === undefined && !(progress instanceof Promise)) continue;
+
+        const next = (backoff ?? firstBackoff()).next({
+          attempt,
+          signal: run.signal,
+          result: { error: stop.value as Error },
+        });
+        backoff = next;
+        yield pause(next.duration, run);
+        if (run.cancellation?.aborted) return failure(run.cancellation.reason, 'retry');
+      }
+    },
+  });
+}
+
+/** cockatiel's own retry policy is not used, because nothing can cut its wait short. */
+function pause(ms: number, run: RunState): Promise<void> {
+  return sleep(ms, undefined, { signal: run.cancellation?.signal }).catch(() => {});
+}
+
+function backoffFrom(option: NonNullable<RetryOptions['backoff']>): () => Backoff {
+  if (typeof option === 'object' && 'next' in option) return () => option;
+  checkKeys('The backoff of retry()', option, ['initialMs', 'maxMs']);
+  const initialDelay = checkMs('The initialMs of retry()', option.initialMs ?? 128);
+  const maxDelay = checkMs('The maxMs of retry()', option.maxMs ?? 30_000);
+  return () => {
+    // Loaded at the first retry, to keep it out of start-up.
+    const { ExponentialBackoff } = require('cockatiel') as typeof import('cockatiel');
+    return new ExponentialBackoff({ initialDelay, maxDelay });
+  };
+}

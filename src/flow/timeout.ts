@@ -1,0 +1,77 @@
+import { Canceller, type Cancellation } from '../chain/cancellation';
+import type { Flow, Step } from '../chain/handler';
+import { wait } from '../chain/maybe-async';
+import type { RunState } from '../chain/run-state';
+import { failure, type Stop } from '../chain/stop';
+import { checkMs } from '../errors/options';
+import { PipeweaveError } from '../errors/pipeweave-error';
+import { abandon } from './abandon';
+import { defineFlow } from './flow-step';
+
+/**
+ * Fails with `PW_TIMEOUT` when steps take longer than `ms`. It aborts `run.signal` and does not wait for the step
+ * under way; if that step succeeds after all, it is compensated.
+ *
+ * @example
+ * timeout(2000, [ChargeCard]);
+ */
+export function timeout<Context>(ms: number, steps: readonly Step<Context>[]): Flow<Context> {
+  checkMs('The time given to timeout()', ms);
+  return defineFlow<Context>(timeout, {
+    name: 'timeout',
+    detail: `${ms} ms`,
+    branches: [['steps', steps]],
+    *execute([block], context, run) {
+      const deadline = new Deadline(ms, run.cancellation);
+      const view = run.view({}, deadline);
+      const progress = block(context, view);
+      const stop = yield* wait(progress instanceof Promise ? race(progress, deadline, view) : progress);
+      const late = !stop?.unsuccessful && deadline.aborted && deadline.error !== undefined;
+      deadline.release();
+      return late ? failure(deadline.error, 'timeout') : stop;
+    },
+  });
+}
+
+function race(steps: Promise<Stop | undefined>, deadline: Deadline, view: RunState): Promise<Stop | undefined> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(() => {
+      abandon(view, steps);
+      deadline.expire();
+      resolve(failure(deadline.reason, 'timeout'));
+    }, deadline.remainingMs);
+    void steps.then((stop) => {
+      clearTimeout(timer);
+      resolve(stop);
+    });
+  });
+}
+
+/** Reads the clock too, because no timer can fire between synchronous steps. */
+class Deadline extends Canceller {
+  error: PipeweaveError | undefined;
+  private readonly at: number;
+
+  constructor(
+    private readonly ms: number,
+    parent: Cancellation | undefined,
+  ) {
+    super(parent);
+    this.at = performance.now() + ms;
+  }
+
+  get remainingMs(): number {
+    return Math.max(0, Math.ceil(this.at - performance.now()));
+  }
+
+  override get aborted(): boolean {
+    if (!super.aborted && performance.now() > this.at) this.expire();
+    return super.aborted;
+  }
+
+  expire(): void {
+    if (super.aborted) return;
+    const message = `Steps took longer than their timeout of ${this.ms} ms. Raise it, or find what is slow.`;
+    this.abort((this.error = new PipeweaveError('PW_TIMEOUT', message)));
+  }
+}

@@ -1,0 +1,26 @@
+import type { Flow, Step } from '../chain/handler';
+import { wait } from '../chain/maybe-async';
+import { defineFlow, type Select } from './flow-step';
+
+/**
+ * Runs `steps` if the test passes, and `otherwise` if it does not.
+ *
+ * @example
+ * when((order: Order) => order.total > 1000, [AskManager], [Approve]);
+ */
+export function when<Context>(
+  test: Select<Context, unknown>,
+  steps: readonly Step<Context>[],
+  otherwise?: readonly Step<Context>[],
+): Flow<Context> {
+  return defineFlow<Context>(when, {
+    name: 'when',
+    detail: test?.name || undefined,
+    callbacks: { test },
+    branches: [['then', steps], ...(otherwise ? [['otherwise', otherwise] as const] : [])],
+    *execute(blocks, context, run) {
+      const block = (yield* wait(test(context, run))) ? blocks[0] : blocks.at(1);
+      return yield* wait(block?.(context, run));
+    },
+  });
+}
