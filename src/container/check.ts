@@ -1,0 +1,114 @@
+import { nameOf, type Identifier } from '../chain/token';
+import { isDeclared, siteOf } from '../decorators/declarations';
+import { involve, prerequisitesOf, type Need, type ProviderNode, type Report } from './node';
+import { sortNodes } from './sort';
+
+interface Registry {
+  readonly byIdentifier: ReadonlyMap<Identifier, readonly ProviderNode[]>;
+  readonly switchedOff: ReadonlyMap<Identifier, string>;
+}
+
+/** Reports every fault among `nodes`, whose needs have been linked. */
+export function checkGraph(nodes: readonly ProviderNode[], registry: Registry, report: Report): void {
+  if (nodes.length === 0) return;
+  const pathTo = pathFinder(nodes);
+  const needs = nodes.flatMap((node) =>
+    node.needs.flatMap((need) => [{ node, need }, ...(need.transform ? [{ node, need: need.transform.need }] : [])]),
+  );
+
+  for (const { node, need } of needs) {
+    const { identifier } = need;
+    if (identifier === undefined || need.optional || need.nodes.length > 0) continue;
+    const name = nameOf(identifier);
+    const message = `${node.name} needs ${name}, and nothing provides it. ${whyMissing(identifier, registry)}`;
+    const missing = typeof identifier === 'function' ? [{ name, site: siteOf(identifier) }] : [];
+    report({ kind: 'missing-provider', message, involved: involve(node, ...missing), path: [...pathTo(node), name] });
+  }
+
+  checkDuplicates(nodes, needs, registry, pathTo, report);
+
+  const sorted = sortNodes(nodes, (cycle) => {
+    const path = [...cycle, cycle[0]].map(({ name }) => name);
+    const message = `${path[0]} depends on itself. Move what these share into a class of its own.`;
+    report({ kind: 'dependency-cycle', message, involved: involve(...cycle), path });
+  });
+  checkScopes(sorted, new Set(nodes), report);
+}
+
+export function whyMissing(identifier: Identifier, { switchedOff }: Pick<Registry, 'switchedOff'>): string {
+  const reason = switchedOff.get(identifier);
+  if (reason) return `${reason} Switch a provider on, or ask for optional(${nameOf(identifier)}).`;
+  if (isDeclared(identifier))
+    return 'It is decorated but was not found: cover its file with scan, or add it to components.';
+  if (typeof identifier === 'function') return 'Mark it @Component(), or provide it with @Bean or provide().';
+  return 'Provide it with @Bean or provide(), or list it in the provides of a component.';
+}
+
+/** Several providers are right only for a token that is injected with `all`, and never singly. */
+function checkDuplicates(
+  nodes: readonly ProviderNode[],
+  needs: readonly { node: ProviderNode; need: Need }[],
+  registry: Registry,
+  pathTo: (node: ProviderNode) => string[],
+  report: Report,
+): void {
+  const added = new Set(nodes);
+  const suspects = new Map<Identifier, readonly ProviderNode[]>();
+  for (const [identifier, providers] of registry.byIdentifier) {
+    if (providers.length > 1 && providers.some((node) => added.has(node) && !node.foreign))
+      suspects.set(identifier, providers);
+  }
+  for (const { need } of needs) if (need.all) suspects.delete(need.identifier!);
+  const single = needs.filter(({ need }) => !need.all && need.nodes.length > 1);
+  for (const { need } of single) suspects.set(need.identifier!, need.nodes);
+
+  for (const [identifier, providers] of suspects) {
+    const name = nameOf(identifier);
+    const user = single.find(({ need }) => need.identifier === identifier)?.node;
+    const fix = `Keep one, give each a profile, or inject them together with all(${name}).`;
+    const path = [...(user ? pathTo(user) : []), name];
+    report({
+      kind: 'duplicate-provider',
+      message: `${name} has ${providers.length} providers. ${fix}`,
+      involved: involve(...providers),
+      path,
+    });
+  }
+}
+
+/** A singleton would keep one run's instance for good, whether it takes it directly or through transients. */
+function checkScopes(sorted: readonly ProviderNode[], added: ReadonlySet<ProviderNode>, report: Report): void {
+  const toRunScope = new Map<ProviderNode, ProviderNode[]>();
+  for (const node of sorted) {
+    if (node.scope === 'run') {
+      toRunScope.set(node, [node]);
+      continue;
+    }
+    const delayed = node.needs.flatMap((need) => (need.delay ? need.nodes : []));
+    for (const other of [...prerequisitesOf(node), ...delayed]) {
+      const rest = other.scope === 'run' ? [other] : toRunScope.get(other);
+      if (!rest) continue;
+      const path = [node, ...rest];
+      if (node.scope !== 'singleton') toRunScope.set(node, path);
+      else if (added.has(node)) {
+        const captive = path.at(-1)!.name;
+        const fix = `Give ${node.name} scope: 'run' too, or call run.resolve(${captive}) where it is needed.`;
+        const message = `${node.name} is a singleton, and would keep the ${captive} of one run for all runs. ${fix}`;
+        report({ kind: 'captive-dependency', message, involved: involve(...path), path: path.map(({ name }) => name) });
+      }
+    }
+  }
+}
+
+/** Gives the names from something that nothing depends on, down to a node. */
+export function pathFinder(nodes: Iterable<ProviderNode>): (node: ProviderNode) => string[] {
+  let dependants: Map<ProviderNode, ProviderNode> | undefined;
+  return (node) => {
+    dependants ??= new Map(
+      [...nodes].reverse().flatMap((user) => prerequisitesOf(user).map((used) => [used, user] as const)),
+    );
+    const path = new Set<ProviderNode>();
+    for (let at: ProviderNode | undefined = node; at && !path.has(at); at = dependants.get(at)) path.add(at);
+    return [...path].reverse().map(({ name }) => name);
+  };
+}

@@ -1,0 +1,124 @@
+import { isClass, nameOf, type Class, type Identifier } from '../chain/token';
+import { PipeweaveError } from '../errors/pipeweave-error';
+import { WiringError, type WiringProblem } from '../errors/wiring-error';
+import { checkGraph, whyMissing } from './check';
+import type { Need, ProviderNode, Report } from './node';
+import { classNode } from './nodes';
+import { foreignNodes, globalContainer, type DependencyContainer } from './tsyringe';
+
+/** Who provides what, and who needs whom. Building and checking it constructs nothing. */
+export class Graph {
+  /** The nodes that this graph owns, as opposed to those of its parent. */
+  readonly nodes = new Set<ProviderNode>();
+  readonly byIdentifier = new Map<Identifier, ProviderNode[]>();
+  /** Classes that are registered only if something asks for them. */
+  readonly onDemand = new Set<Class<object>>();
+  /** Why an identifier that has a declared provider is nevertheless missing. */
+  readonly switchedOff = new Map<Identifier, string>();
+  /** Set by the injector. */
+  container: DependencyContainer | undefined;
+  private unchecked: ProviderNode[] = [];
+
+  constructor(
+    /** Another application's graph, or a plain tsyringe container. */
+    readonly parent: Graph | DependencyContainer = globalContainer,
+  ) {}
+
+  add(node: ProviderNode, identifiers: readonly Identifier[] = [node.identifier]): void {
+    this.nodes.add(node);
+    this.unchecked.push(node);
+    for (const identifier of identifiers) {
+      const nodes = this.byIdentifier.get(identifier);
+      if (nodes) nodes.push(node);
+      else this.byIdentifier.set(identifier, [node]);
+    }
+  }
+
+  /** Whether this application, or one above it, was given a provider. */
+  provides(identifier: Identifier): boolean {
+    const own = this.byIdentifier.get(identifier)?.some((node) => !node.foreign) ?? false;
+    return own || (this.parent instanceof Graph && this.parent.provides(identifier));
+  }
+
+  /** Links and checks the nodes added since the last call, and those that they bring in. */
+  check(report: Report): void {
+    // The iterator also visits the nodes that linking adds.
+    for (const node of this.unchecked) for (const need of node.needs) this.link(need, report);
+    const added = this.unchecked;
+    this.unchecked = [];
+    checkGraph(added, this, report);
+  }
+
+  /** Finds providers after start-up. Whatever they need is checked first. */
+  find(identifier: Identifier): readonly ProviderNode[] {
+    return this.byIdentifier.get(identifier) ?? this.amend((report) => this.lookUp(identifier, report));
+  }
+
+  findOne(identifier: Identifier): ProviderNode {
+    const nodes = this.find(identifier);
+    if (nodes.length === 1 || nodes.at(-1)?.foreign) return nodes.at(-1)!;
+    const name = nameOf(identifier);
+    const message =
+      nodes.length === 0
+        ? `Nothing provides ${name}. ${whyMissing(identifier, this)}`
+        : `${name} has ${nodes.length} providers. Inject all(${name}), or ask for one by its own class.`;
+    throw new PipeweaveError('PW_NO_PROVIDER', message);
+  }
+
+  /** Makes a change to a graph in use: all of it, or none of it and a `WiringError`. */
+  amend<T>(change: (report: Report) => T): T {
+    const problems: WiringProblem[] = [];
+    const report: Report = (problem) => void problems.push(problem);
+    const size = this.nodes.size;
+    const result = change(report);
+    this.check(report);
+    if (problems.length === 0) return result;
+    this.remove([...this.nodes].slice(size));
+    throw new WiringError(problems);
+  }
+
+  remove(nodes: readonly ProviderNode[]): void {
+    for (const node of nodes) this.nodes.delete(node);
+    for (const [identifier, list] of this.byIdentifier) {
+      const kept = list.filter((node) => this.nodes.has(node));
+      if (kept.length === 0) this.byIdentifier.delete(identifier);
+      else this.byIdentifier.set(identifier, kept);
+    }
+  }
+
+  get baseContainer(): DependencyContainer {
+    return this.parent instanceof Graph ? this.parent.baseContainer : this.parent;
+  }
+
+  private link(need: Need, report: Report): void {
+    if (need.transform) this.link(need.transform.need, report);
+    if (need.identifier === undefined) return;
+    const nodes = this.lookUp(need.identifier, report);
+    // In tsyringe the last registration wins, and its users rely on that.
+    need.nodes = !need.all && nodes.at(-1)?.foreign ? nodes.slice(-1) : nodes;
+  }
+
+  private lookUp(identifier: Identifier, report: Report): readonly ProviderNode[] {
+    const own = this.byIdentifier.get(identifier);
+    if (own) return own;
+    const inherited = this.inherited(identifier);
+    if (inherited) return inherited;
+    if (this.switchedOff.has(identifier) && isClass(identifier)) return [];
+
+    const nodes = this.onDemand.has(identifier as Class<object>)
+      ? [classNode(identifier as Class<object>, report)]
+      : foreignNodes(identifier, {
+          parent: this.baseContainer,
+          child: () => this.container!,
+          provides: (type) => this.provides(type),
+          report,
+        });
+    for (const node of nodes) this.add(node);
+    return nodes;
+  }
+
+  private inherited(identifier: Identifier): readonly ProviderNode[] | undefined {
+    if (!(this.parent instanceof Graph)) return undefined;
+    return this.parent.byIdentifier.get(identifier) ?? this.parent.inherited(identifier);
+  }
+}

@@ -1,0 +1,56 @@
+import type { Class, Identifier } from '../chain/token';
+import type { Scope } from '../decorators/declarations';
+import type { CallSite } from '../errors/call-site';
+import type { WiringProblem } from '../errors/wiring-error';
+
+/** One parameter of a constructor or factory. */
+export interface Need {
+  /** Absent for a parameter that is left to its default. */
+  readonly identifier?: Identifier;
+  readonly optional?: boolean;
+  readonly all?: boolean;
+  /** tsyringe's `delay`: makes a stand-in that resolves on first use, so it can close a cycle. */
+  readonly delay?: (resolve: () => unknown) => unknown;
+  /** tsyringe's `@injectWithTransform`. */
+  readonly transform?: { readonly need: Need; readonly args: readonly unknown[] };
+  /** Filled in when the graph is linked. */
+  nodes: readonly ProviderNode[];
+}
+
+/** One way to get a value. */
+export interface ProviderNode {
+  readonly identifier: Identifier;
+  readonly name: string;
+  readonly site?: CallSite;
+  /** 'resolution' is tsyringe's ResolutionScoped. */
+  readonly scope: Scope | 'resolution';
+  readonly needs: readonly Need[];
+  /**
+   * A 'class' or 'factory' makes its value, so the application calls its hooks. A 'value' or 'alias' only hands one on.
+   * An 'external' one is the parent container's.
+   */
+  readonly kind: 'class' | 'factory' | 'value' | 'alias' | 'external';
+  readonly type?: Class<object>;
+  /** Present unless it is constructed from `type`. */
+  readonly make?: (args: unknown[]) => unknown;
+  /** Whether it was declared to tsyringe rather than to this application. */
+  readonly foreign?: boolean;
+  /** For a singleton of the parent container: gets the shared instance, used unless it depends on this application. */
+  readonly shared?: () => unknown;
+}
+
+export type Report = (problem: WiringProblem) => void;
+
+export function involve(...parties: readonly { name: string; site?: CallSite }[]): WiringProblem['involved'] {
+  return parties.map(({ name, site }) => ({ name, location: site?.location }));
+}
+
+/** What has to exist before `node` can be made. */
+export function prerequisitesOf(node: ProviderNode): ProviderNode[] {
+  const nodes: ProviderNode[] = [];
+  for (const need of node.needs) {
+    if (!need.delay) nodes.push(...need.nodes);
+    if (need.transform) nodes.push(...need.transform.need.nodes);
+  }
+  return nodes;
+}

@@ -1,0 +1,110 @@
+import { EventEmitter } from 'node:events';
+import { lineageOf, nameOf, type Class, type Identifier } from '../chain/token';
+import { declarationOf } from '../decorators/declarations';
+import { unwrap, Wanted, type Dependency } from '../decorators/dependency';
+import type { Need } from './node';
+
+/** Told of a parameter that cannot be injected. `why` follows the owner's name in a sentence. */
+export type Unknown = (why: string, kind?: 'import-cycle') => void;
+
+/** What the compiler emits for an interface, a union, a primitive or a function: nothing that can be looked up. */
+const VAGUE = new Set<unknown>([Object, String, Number, Boolean, Symbol, BigInt, Array, Function, Promise]);
+
+/** tsyringe's record of one `@inject`, `@injectAll` or `@injectWithTransform`. */
+interface Descriptor {
+  readonly token: unknown;
+  readonly multiple?: boolean;
+  readonly isOptional?: boolean;
+  readonly transform?: Identifier;
+  readonly transformArgs?: unknown[];
+}
+
+interface Delayed {
+  wrap(): Class;
+  createProxy(resolve: () => unknown): unknown;
+}
+
+export function constructorNeeds(type: Class, deps: readonly Dependency[] | undefined, unknown: Unknown): Need[] {
+  // A class with no constructor of its own takes what its base class does.
+  for (const owner of lineageOf(type)) {
+    const listed = (owner === type && deps) || declarationOf(owner)?.options.deps;
+    if (listed) return listedNeeds(listed, owner.length, unknown);
+    const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', owner);
+    const injected: Record<number, unknown> | undefined = Reflect.getOwnMetadata('injectionTokens', owner);
+    if (types || injected) return reflectedNeeds(Object.assign([], types, injected), owner.length, unknown);
+    if (owner.length === 0 || owner === EventEmitter) continue;
+    if (owner === type) return reflectedNeeds([], owner.length, unknown);
+    unknown(
+      `inherits constructor parameters of unknown type from ${owner.name}. Add deps: [...], or deps: [] for none.`,
+    );
+    break;
+  }
+  return [];
+}
+
+export function methodNeeds(
+  type: Class,
+  method: string,
+  deps: readonly Dependency[] | undefined,
+  unknown: Unknown,
+): Need[] {
+  const { length } = type.prototype[method] as () => unknown;
+  if (deps) return listedNeeds(deps, length, unknown);
+  return reflectedNeeds(Reflect.getMetadata('design:paramtypes', type.prototype, method) ?? [], length, unknown);
+}
+
+export function listedNeeds(deps: readonly Dependency[], required: number, unknown: Unknown): Need[] {
+  if (deps.length < required) {
+    const fix = 'List one for each, with optional(X) for what may be missing.';
+    unknown(`takes ${required} parameters, but its deps list ${deps.length}. ${fix}`);
+  }
+  return Array.from(deps, (dependency, index) => {
+    const wanted = dependency instanceof Wanted ? dependency : undefined;
+    const identifier = unwrap<Identifier>(wanted ? wanted.identifier : (dependency as Identifier));
+    if (identifier === undefined) {
+      unknown(
+        `has undefined at place ${index + 1} of its deps, as an import cycle causes. Write () => X there.`,
+        'import-cycle',
+      );
+    }
+    return { identifier, optional: wanted !== undefined, all: wanted?.kind === 'all', nodes: [] };
+  });
+}
+
+function reflectedNeeds(entries: readonly unknown[], required: number, unknown: Unknown): Need[] {
+  if (entries.length === 0 && required > 0) {
+    const cause = 'no decorator metadata says what they are (tsx, esbuild and standard decorators emit none)';
+    unknown(`has parameters, and ${cause}. Add deps: [...] to its decorator, or compile with emitDecoratorMetadata.`);
+    return [];
+  }
+  return Array.from({ length: Math.max(entries.length, required) }, (_, index) => {
+    const entry = entries[index];
+    const need = needOf(typeof entry === 'object' && entry !== null && 'token' in entry ? entry : { token: entry });
+    const hasDefault = index >= required;
+    if (need.identifier !== undefined && !VAGUE.has(need.identifier))
+      return hasDefault ? { ...need, optional: true } : need;
+    if (!hasDefault) {
+      const seen =
+        need.identifier === undefined || need.identifier === Object
+          ? 'an interface, a union, a type-only import, or a class hidden by an import cycle'
+          : `a ${nameOf(need.identifier)}`;
+      unknown(
+        `has a parameter of unknown type at place ${index + 1}: ${seen}. Add deps: [...] with a class or token for each.`,
+      );
+    }
+    return { nodes: [] };
+  });
+}
+
+function needOf({ token, multiple, isOptional, transform, transformArgs = [] }: Descriptor): Need {
+  const delayed =
+    typeof token === 'object' && token !== null && 'createProxy' in token ? (token as Delayed) : undefined;
+  return {
+    identifier: delayed ? delayed.wrap() : (token as Identifier),
+    delay: delayed && ((resolve) => delayed.createProxy(resolve)),
+    optional: isOptional,
+    all: multiple,
+    transform: transform ? { need: { identifier: transform, nodes: [] }, args: transformArgs } : undefined,
+    nodes: [],
+  };
+}

@@ -1,0 +1,59 @@
+import { isThenable } from '../chain/maybe-async';
+import type { Activity } from '../lifecycle/activity';
+import { logError, type Logger } from '../lifecycle/logger';
+import { StartStack } from '../lifecycle/start-stack';
+import { disposersOf, hookOf } from './hooks';
+
+interface Resident {
+  readonly name: string;
+  readonly instance: unknown;
+  ticking?: boolean;
+}
+
+/** The instances that live as long as their application, and the calling of their hooks. */
+export class Residents {
+  readonly stack = new StartStack();
+  private readonly known = new WeakSet<object>();
+  private readonly unstarted: Resident[] = [];
+  private readonly tickers: Resident[] = [];
+
+  add(name: string, instance: unknown): void {
+    if (typeof instance !== 'object' || instance === null || this.known.has(instance)) return;
+    this.known.add(instance);
+    for (const dispose of disposersOf(instance)) this.stack.push(name, dispose);
+    this.unstarted.push({ name, instance });
+  }
+
+  /** Starts what has been added, up to the first `onStart` that must be waited for, and returns that wait. */
+  startNext(): Promise<void> | undefined {
+    for (let next = this.unstarted.shift(); next; next = this.unstarted.shift()) {
+      const resident = next;
+      const result = hookOf(resident.instance, 'onStart')?.call(resident.instance);
+      if (isThenable(result)) return Promise.resolve(result).then(() => this.started(resident));
+      this.started(resident);
+    }
+    return undefined;
+  }
+
+  /** Calls each `onTick` that is not still pending, so that a slow one holds up no other. */
+  tick(activity: Activity, logger: Logger): void {
+    for (const resident of this.tickers) {
+      if (resident.ticking) continue;
+      resident.ticking = true;
+      const call = async (): Promise<unknown> => hookOf(resident.instance, 'onTick')?.call(resident.instance);
+      const report = (error: unknown): void => logError(logger, error, `${resident.name}.onTick() threw.`);
+      activity.follow(
+        call()
+          .catch(report)
+          .finally(() => (resident.ticking = false)),
+      );
+    }
+  }
+
+  private started(resident: Resident): void {
+    const { name, instance } = resident;
+    const onStop = hookOf(instance, 'onStop');
+    if (onStop) this.stack.push(name, () => onStop.call(instance));
+    if (hookOf(instance, 'onTick')) this.tickers.push(resident);
+  }
+}

@@ -1,0 +1,114 @@
+import 'reflect-metadata';
+import { container as globalContainer, instanceCachingFactory, Lifecycle, type DependencyContainer } from 'tsyringe';
+import { typeInfo } from 'tsyringe/dist/cjs/dependency-container';
+import { nameOf, type Class, type Identifier } from '../chain/token';
+import type { ProviderNode, Report } from './node';
+import { aliasNode, classNode } from './nodes';
+
+export { globalContainer, type DependencyContainer };
+
+// tsyringe has no public way to look at a registration without resolving it. Every use of its insides is in this file.
+interface Registration {
+  readonly provider: {
+    readonly useClass?: Class<object>;
+    readonly useToken?: Identifier;
+    readonly useFactory?: (container: DependencyContainer) => unknown;
+  };
+  readonly options: { readonly lifecycle: Lifecycle };
+  readonly instance?: unknown;
+}
+
+interface Insides {
+  getAllRegistrations(identifier: Identifier): Registration[] | null;
+  resolveRegistration(registration: Registration, context: { scopedResolutions: Map<unknown, unknown> }): unknown;
+}
+
+const SCOPES: Record<Lifecycle, ProviderNode['scope']> = {
+  [Lifecycle.Transient]: 'transient',
+  [Lifecycle.Singleton]: 'singleton',
+  [Lifecycle.ResolutionScoped]: 'resolution',
+  [Lifecycle.ContainerScoped]: 'singleton',
+};
+
+const CACHING_FACTORY = String(instanceCachingFactory(() => undefined));
+
+export interface Host {
+  readonly parent: DependencyContainer;
+  /** The application's container, once there is one. */
+  readonly child: () => DependencyContainer;
+  /** Whether the application has a provider of its own for a class. */
+  readonly provides: (type: Class) => boolean;
+  readonly report: Report;
+}
+
+/** What tsyringe knows of an identifier, as nodes that are checked and built like the application's own. */
+export function foreignNodes(identifier: Identifier, host: Host): ProviderNode[] {
+  const registrations = (host.parent as unknown as Insides).getAllRegistrations(identifier) ?? [];
+  if (registrations.length === 0 && typeInfo.has(identifier)) {
+    return [{ ...classNode(identifier as Class<object>, host.report, { scope: 'transient' }), foreign: true }];
+  }
+  return registrations.map((registration) => {
+    const fromParent = (): unknown =>
+      registration === registrations.at(-1)
+        ? host.parent.resolve(identifier as string)
+        : (host.parent as unknown as Insides).resolveRegistration(registration, { scopedResolutions: new Map() });
+    return {
+      ...nodeOf(identifier, registration, fromParent, host),
+      identifier,
+      name: nameOf(identifier),
+      foreign: true,
+    };
+  });
+}
+
+function nodeOf(
+  identifier: Identifier,
+  registration: Registration,
+  fromParent: () => unknown,
+  host: Host,
+): ProviderNode {
+  const { useClass, useToken, useFactory } = registration.provider;
+  const { lifecycle } = registration.options;
+  const scope = SCOPES[lifecycle];
+  const shared = lifecycle === Lifecycle.Singleton ? fromParent : undefined;
+  const external = (make: () => unknown, as: ProviderNode['scope'] = 'transient'): ProviderNode => ({
+    identifier,
+    name: nameOf(identifier),
+    scope: as,
+    needs: [],
+    kind: 'external',
+    make,
+  });
+
+  if (useClass && useClass !== identifier && host.provides(useClass)) return aliasNode(identifier, useClass);
+  if (shared && registration.instance !== undefined) return external(shared, 'singleton');
+  if (typeof useClass === 'function') return { ...classNode(useClass, host.report), scope, shared };
+  if (useToken) return { ...aliasNode(identifier, useToken), scope, shared };
+  // A factory sees the application's woven services, unless it caches for everyone and would keep them.
+  if (useFactory && String(useFactory) !== CACHING_FACTORY) return external(() => useFactory(host.child()));
+  return external(fromParent);
+}
+
+export interface Resolver {
+  one(identifier: Identifier): unknown;
+  all(identifier: Identifier): unknown[];
+  has(identifier: Identifier): boolean;
+}
+
+/** An application's container. What it does not hold itself goes to `resolver`, never to tsyringe's guesswork. */
+export function createChildContainer(parent: DependencyContainer, resolver: Resolver): DependencyContainer {
+  const child = parent.createChildContainer();
+  const resolve = child.resolve.bind(child) as (identifier: unknown, ...rest: unknown[]) => unknown;
+  const resolveAll = child.resolveAll.bind(child) as (identifier: unknown, ...rest: unknown[]) => unknown[];
+  const isNative = (identifier: unknown): boolean =>
+    typeof identifier === 'object' || child.isRegistered(identifier as string);
+  return Object.assign(child, {
+    resolve(identifier: Identifier, context?: unknown, optional?: boolean): unknown {
+      if (isNative(identifier)) return resolve(identifier, context, optional);
+      return optional && !resolver.has(identifier) ? undefined : resolver.one(identifier);
+    },
+    resolveAll(identifier: Identifier, context?: unknown, optional?: boolean): unknown[] {
+      return isNative(identifier) ? resolveAll(identifier, context, optional) : resolver.all(identifier);
+    },
+  });
+}

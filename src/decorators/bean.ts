@@ -1,0 +1,21 @@
+import type { Identified, Identifier } from '../chain/token';
+import { CallSite } from '../errors/call-site';
+import { checkOptions, PROVIDER_KEYS, type ProviderOptions } from './declarations';
+import type { Arguments, Dependency } from './dependency';
+import { methodDecorator, type MethodDecoratorFor } from './methods';
+
+/**
+ * Provides what a configuration method returns. An async one is ready before `bootstrap` resolves.
+ *
+ * @example
+ * @Bean(Pool, { deps: [DATABASE_URL] }) pool(url: string) { return new Pool({ connectionString: url }); }
+ */
+export function Bean<I extends Identifier, const Deps extends readonly Dependency[] = never>(
+  identifier: I,
+  options: ProviderOptions<Deps> = {},
+): MethodDecoratorFor<
+  (...args: [Deps] extends [never] ? never : Arguments<Deps>) => Identified<I> | PromiseLike<Identified<I>>
+> {
+  checkOptions('@Bean', options, PROVIDER_KEYS);
+  return methodDecorator('@Bean', CallSite.of(Bean), { kind: 'bean', identifier, options });
+}

@@ -1,0 +1,117 @@
+// Loaded here so that the compiler's `Reflect.metadata` calls work in any file that imports a decorator.
+import 'reflect-metadata';
+import type { Class, Identifier } from '../chain/token';
+import type { CallSite } from '../errors/call-site';
+import { checkChoice, checkKeys, invalidOption } from '../errors/options';
+import type { Dependency } from './dependency';
+import { methodsOf } from './methods';
+
+/** How many instances there are: one for the application, one for each run, or one for each use. */
+export type Scope = 'singleton' | 'run' | 'transient';
+
+export interface ProviderOptions<Deps extends readonly Dependency[] = readonly Dependency[]> {
+  /** Default `'singleton'`. */
+  readonly scope?: Scope;
+  /** What to pass in, in order. It replaces decorator metadata, and the compiler checks it. */
+  readonly deps?: Deps;
+  /** Switches it on only with one of these profiles. `'!name'` means without that profile. */
+  readonly profile?: string | readonly string[];
+  /** Switches it on only if this returns true at start-up. */
+  readonly condition?: () => boolean;
+}
+
+export interface ComponentOptions<
+  Deps extends readonly Dependency[] = readonly Dependency[],
+  Aliases extends readonly Identifier[] = readonly Identifier[],
+> extends ProviderOptions<Deps> {
+  /** Other tokens or base classes under which the same instance is found. */
+  readonly provides?: Aliases;
+}
+
+export const PROVIDER_KEYS = ['scope', 'deps', 'profile', 'condition'] as const;
+export const COMPONENT_KEYS = [...PROVIDER_KEYS, 'provides'] as const;
+
+/** One `@Pipeline`, as it was written. */
+export interface BindingDeclaration {
+  readonly site: CallSite;
+  readonly options: {
+    readonly service?: Class | (() => Class);
+    readonly context?: Class | (() => Class);
+    readonly method?: string | readonly string[];
+    readonly where?: (service: Class) => boolean;
+    readonly async?: boolean;
+    readonly order?: number;
+    readonly before?: unknown;
+    readonly after?: unknown;
+  };
+}
+
+/** All that the decorators of one class say. A subclass has its own. */
+export interface Declaration {
+  readonly site: CallSite;
+  readonly options: { -readonly [Key in keyof ComponentOptions]: ComponentOptions[Key] };
+  readonly bindings: BindingDeclaration[];
+  /** Options that two of its decorators set differently. */
+  readonly conflicts: string[];
+  implement?: Readonly<Record<string, 'sync' | 'async'>>;
+  observer?: boolean;
+  /** Found by a scan, but left for another part to register: an HTTP endpoint, or the root of an application. */
+  deferred?: boolean;
+}
+
+const declarations = new WeakMap<object, Declaration>();
+const classesByFile = new Map<string, Class<object>[]>();
+
+/** Records a class decorator. `options` may hold more than a component's, and must have passed `checkOptions`. */
+export function declare(type: unknown, site: CallSite, options: ComponentOptions = {}): Declaration {
+  if (typeof type !== 'function' || !type.prototype) throw invalidOption('This decorator belongs on a class.');
+  let declaration = declarations.get(type);
+  if (!declaration) {
+    declarations.set(type, (declaration = { site, options: {}, bindings: [], conflicts: [] }));
+    const file = site.moduleFile ?? '';
+    if (!classesByFile.has(file)) classesByFile.set(file, []);
+    classesByFile.get(file)!.push(type as Class<object>);
+  }
+  const recorded: Record<string, unknown> = declaration.options;
+  for (const key of COMPONENT_KEYS) {
+    if (options[key] === undefined) continue;
+    if (key in recorded && !isSame(recorded[key], options[key])) declaration.conflicts.push(key);
+    recorded[key] = options[key];
+  }
+  return declaration;
+}
+
+export function checkOptions(owner: string, options: ComponentOptions, keys: readonly string[]): void {
+  if (typeof options === 'function') throw invalidOption(`Write ${owner}() with its parentheses.`);
+  checkKeys(owner, options, keys);
+  if (options.scope !== undefined)
+    checkChoice(`The scope of ${owner}`, options.scope, ['singleton', 'run', 'transient']);
+  for (const key of ['deps', 'provides'] as const) {
+    if (options[key] !== undefined && !Array.isArray(options[key])) {
+      throw invalidOption(`The ${key} of ${owner} must be an array.`);
+    }
+  }
+}
+
+export function declarationOf(type: Class): Declaration | undefined {
+  return declarations.get(type);
+}
+
+/** Whether a value is a class that carries one of our decorators, on itself or on a method. */
+export function isDeclared(value: unknown): value is Class<object> {
+  return typeof value === 'function' && (declarations.has(value) || methodsOf(value as Class).length > 0);
+}
+
+/** The classes that a file has decorated, exported or not. */
+export function declaredIn(file: string): readonly Class<object>[] {
+  return classesByFile.get(file) ?? [];
+}
+
+export function siteOf(type: Class): CallSite | undefined {
+  return declarations.get(type)?.site ?? methodsOf(type)[0]?.site;
+}
+
+function isSame(a: unknown, b: unknown): boolean {
+  if (!Array.isArray(a) || !Array.isArray(b)) return a === b;
+  return a.length === b.length && a.every((item, index) => item === b[index]);
+}

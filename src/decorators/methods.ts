@@ -1,0 +1,81 @@
+import { lineageOf, type Class, type Identifier } from '../chain/token';
+import type { CallSite } from '../errors/call-site';
+import { invalidOption } from '../errors/options';
+import type { ProviderOptions } from './declarations';
+
+/** What a decorator says about a method. */
+export type MethodRole =
+  | { readonly kind: 'bean'; readonly identifier: Identifier; readonly options: ProviderOptions }
+  | { readonly kind: 'table' }
+  // A step that runs before the method's ordered handlers. A guard runs before any check of the arguments.
+  | { readonly kind: 'step'; readonly step: unknown; readonly phase: 'guard' | 'check' };
+
+export type MethodDeclaration = MethodRole & {
+  readonly method: string;
+  readonly decorator: string;
+  readonly site: CallSite;
+};
+
+/** A decorator, under either the experimental or the standard proposal, for a method that fits `Method`. */
+export interface MethodDecoratorFor<Method> {
+  <M extends Method>(prototype: object, name: string, descriptor: TypedPropertyDescriptor<M>): void;
+  (method: Method, context: { readonly kind: 'method'; readonly static: false; readonly private: false }): void;
+}
+
+// A standard method decorator cannot see its class. The two share only a metadata object, which
+// TypeScript creates only if this symbol exists, and Node does not define it yet.
+const METADATA: symbol = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata'));
+
+/** By prototype, or by metadata object. */
+const declarations = new WeakMap<object, MethodDeclaration[]>();
+const NONE: readonly MethodDeclaration[] = [];
+
+export function methodDecorator<Method>(
+  decorator: string,
+  site: CallSite,
+  role: MethodRole,
+): MethodDecoratorFor<Method> {
+  return (target: unknown, key: unknown, descriptor?: PropertyDescriptor): void => {
+    const standard = typeof key === 'object' ? (key as ClassMethodDecoratorContext) : undefined;
+    const method = standard ? standard.name : key;
+    const fits = standard
+      ? standard.kind === 'method' && !standard.static && !standard.private
+      : typeof target === 'object' && typeof descriptor?.value === 'function';
+    if (!fits || typeof method !== 'string') {
+      throw invalidOption(
+        `${decorator} belongs on a public method that is not static, which ${String(method)} is not.`,
+      );
+    }
+    const owner = standard ? standard.metadata : (target as object);
+    if (!owner)
+      throw invalidOption(
+        `${decorator} as a standard decorator needs decorator metadata: use TypeScript 5.2 or later.`,
+      );
+    // Decorators are applied from the bottom up, and read from the top down.
+    const list = declarations.get(owner) ?? [];
+    const first = list.findIndex((other) => other.method === method);
+    list.splice(first === -1 ? list.length : first, 0, { ...role, method, decorator, site });
+    declarations.set(owner, list);
+  };
+}
+
+/** What decorates the class's own methods. */
+export function methodsOf(type: Class): readonly MethodDeclaration[] {
+  const owner: object | undefined = Object.hasOwn(type, METADATA) ? Reflect.get(type, METADATA) : undefined;
+  return declarations.get(type.prototype) ?? (owner && declarations.get(owner)) ?? NONE;
+}
+
+/** What decorates its methods, inherited ones included. Steps add up; an override redefines a bean or a table. */
+export function allMethodsOf(type: Class): readonly MethodDeclaration[] {
+  let found = NONE;
+  for (const ancestor of lineageOf(type)) {
+    const own = methodsOf(ancestor);
+    if (own.length === 0) continue;
+    const nearer = found;
+    const kept = own.filter(
+      ({ kind, method }) => kind === 'step' || !nearer.some((other) => other.kind === kind && other.method === method),
+    );
+    found = [...kept, ...nearer];
+  }
+  return found;
+}
