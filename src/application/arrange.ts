@@ -1,0 +1,29 @@
+import { sortItems } from '../chain/order';
+import type { StepNode } from '../chain/plan';
+import { involve, type Report } from '../container/node';
+import type { Binding } from './bindings';
+
+/** Puts a chain's bindings in order, and reports where that cannot be done. */
+export function arrange(chain: string, bindings: readonly Binding[], report: Report): StepNode[] {
+  const { sorted, ties, cycles } = sortItems(bindings);
+  for (const tie of ties) {
+    const { order } = tie[0];
+    const shared = order !== undefined && tie.every((binding) => binding.order === order);
+    const fix = shared
+      ? `They all have order ${order}. Give each its own, or add before or after.`
+      : 'Give each an order, or use before and after to place it against all its neighbours.';
+    const message = `Nothing decides the order of ${namesOf(tie)} in ${chain}. ${fix}`;
+    report({ kind: 'order-tie', message, involved: involve(...tie) });
+  }
+  for (const cycle of cycles) {
+    const path = [...cycle, cycle[0]].map(({ name }) => name);
+    const message = `The order, before and after of ${namesOf(cycle)} in ${chain} contradict each other. Drop one of them.`;
+    report({ kind: 'order-cycle', message, involved: involve(...cycle), path });
+  }
+  return sorted.flatMap(({ node, order, reason }) => (node ? [{ ...node, placement: { order, reason } }] : []));
+}
+
+function namesOf(bindings: readonly Binding[]): string {
+  const names = bindings.map(({ name }) => name).sort();
+  return names.length === 1 ? names[0] : `${names.slice(0, -1).join(', ')} and ${names.at(-1)}`;
+}

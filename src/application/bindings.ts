@@ -1,0 +1,133 @@
+import type { Orderable } from '../chain/order';
+import { planStep, planSteps, type Planner, type StepNode } from '../chain/plan';
+import { nameOf, type Class } from '../chain/token';
+import { involve, type Report } from '../container/node';
+import type { BindingDeclaration } from '../decorators/declarations';
+import { listOf, unwrap } from '../decorators/dependency';
+import type { RouteDefinition } from '../decorators/route';
+import type { CallSite } from '../errors/call-site';
+
+/** A step with its claim to a place in a chain, from a `@Pipeline` or a route table. */
+export interface Binding extends Orderable {
+  /** Absent when the step is invalid or switched off. Its place is then kept for the sake of the others' order. */
+  readonly node: StepNode | undefined;
+  readonly name: string;
+  readonly site: CallSite;
+  readonly reason: string;
+  readonly method?: string;
+  readonly where?: (service: Class) => boolean;
+}
+
+interface Table {
+  readonly name: string;
+  readonly site: CallSite;
+}
+
+/** Gathers what is bound to each service and context class. */
+export class Bindings {
+  readonly byService = new Map<Class, Binding[]>();
+  readonly byContext = new Map<Class, Binding[]>();
+  readonly ends: Record<'head' | 'tail', StepNode[]> = { head: [], tail: [] };
+  /** The table that has each route: by class and then method, where `undefined` is the context route. */
+  private readonly tables = new Map<Class | 'head' | 'tail', Map<string | undefined, Table>>();
+
+  constructor(
+    private readonly planner: Planner,
+    private readonly report: Report,
+  ) {}
+
+  hasTable(context: Class): boolean {
+    return this.tables.get(context)?.has(undefined) ?? false;
+  }
+
+  addHandler(type: Class<object>, declarations: readonly BindingDeclaration[]): void {
+    const name = nameOf(type);
+    const planned = planStep({ step: type }, this.planner);
+    for (const { site, options } of declarations) {
+      const defined = (key: string, value: unknown): Class[] => {
+        const result = unwrap(value);
+        if (typeof result === 'function') return [result as Class];
+        const message = `The ${key} of @Pipeline on ${name} is ${String(result)}, as an import cycle causes. Write ${key}: () => X.`;
+        this.report({ kind: 'import-cycle', message, involved: involve({ name, site }) });
+        return [];
+      };
+      const [before, after] = (['before', 'after'] as const).map((key) =>
+        key in options ? listOf(options[key]).flatMap((other) => defined(key, other)) : [],
+      );
+      const key = 'context' in options ? 'context' : 'service';
+      const [subject] = defined(key, options[key]);
+      if (!subject) continue;
+
+      const { order, where } = options;
+      const node = planned && { ...planned, site, async: planned.async || options.async === true };
+      const reason = [
+        `@Pipeline on ${nameOf(subject)}`,
+        ...before.map((other) => `before ${nameOf(other)}`),
+        ...after.map((other) => `after ${nameOf(other)}`),
+      ].join(', ');
+      for (const method of new Set(listOf(options.method))) {
+        this.listFor(subject, method).push({
+          identity: type,
+          node,
+          name,
+          site,
+          order,
+          before,
+          after,
+          reason,
+          method,
+          where,
+        });
+      }
+    }
+  }
+
+  addRoute(table: string, route: RouteDefinition): void {
+    const { site } = route;
+    if ('head' in route) {
+      for (const end of ['head', 'tail'] as const) {
+        if (route[end].length === 0 || !this.claim(end, undefined, { name: table, site })) continue;
+        const nodes = planSteps(
+          route[end].map((step) => ({ step, site })),
+          this.planner,
+        );
+        this.ends[end] = nodes.map((node) => ({
+          ...node,
+          placement: { reason: `${end} of every route, in ${table}` },
+        }));
+      }
+      return;
+    }
+
+    const { subject, method, steps } = route;
+    if (!this.claim(subject, method, { name: table, site })) return;
+    const list = this.listFor(subject, method);
+    for (const [index, step] of steps.entries()) {
+      const node = planStep({ step, site }, this.planner);
+      const reason = `entry ${index + 1} of the route in ${table}`;
+      const name = node?.name ?? nameOf(step);
+      list.push({ identity: step, node, name, site, order: (index + 1) * 100, before: [], after: [], reason, method });
+    }
+  }
+
+  private claim(subject: Class | 'head' | 'tail', method: string | undefined, table: Table): boolean {
+    const claimed = this.tables.get(subject) ?? new Map<string | undefined, Table>();
+    this.tables.set(subject, claimed);
+    const first = claimed.get(method);
+    if (!first) return Boolean(claimed.set(method, table));
+    const route =
+      typeof subject === 'string'
+        ? `The ${subject} of every route`
+        : [nameOf(subject), method].filter(Boolean).join('.');
+    const fix = typeof subject === 'string' ? 'Merge them.' : 'Keep one, and slot further steps in with @Pipeline.';
+    const message = `${route} is given twice, in ${first.name} and in ${table.name}. ${fix}`;
+    this.report({ kind: 'duplicate-route', message, involved: involve(first, table) });
+    return false;
+  }
+
+  private listFor(subject: Class, method: string | undefined): Binding[] {
+    const lists = method === undefined ? this.byContext : this.byService;
+    if (!lists.has(subject)) lists.set(subject, []);
+    return lists.get(subject)!;
+  }
+}

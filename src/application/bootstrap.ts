@@ -1,0 +1,35 @@
+import type { Class } from '../chain/token';
+import { CallSite } from '../errors/call-site';
+import { WiringError } from '../errors/wiring-error';
+import type { Application } from './application';
+import { requestOf, type Request } from './discover';
+import type { ApplicationOptions } from './options';
+import { planApplication, type Adjustments } from './plan';
+import { rootOf } from './root';
+import { Runtime } from './runtime';
+
+/**
+ * Finds an application's classes, checks all of their wiring, and starts them.
+ * It rejects with one `WiringError` that lists every fault, before any constructor or hook has run.
+ *
+ * @example
+ * const app = await bootstrap(App);
+ * app.get(UserService).save(user);
+ * await app.close();
+ */
+export function bootstrap(root: Class<object>, options?: ApplicationOptions): Promise<Application>;
+export function bootstrap(options: ApplicationOptions): Promise<Application>;
+export function bootstrap(
+  first: Class<object> | ApplicationOptions,
+  second?: ApplicationOptions,
+): Promise<Application> {
+  return launch(requestOf(first, second, CallSite.of(bootstrap).file));
+}
+
+/** @internal */
+export async function launch(request: Request, adjustments: Omit<Adjustments, 'parent'> = {}): Promise<Runtime> {
+  const parent = Runtime.owning(request.options?.parent ?? rootOf(request.root)?.options.parent);
+  const plan = await planApplication(request, { ...adjustments, parent: parent?.plan });
+  if (plan.problems.length > 0) throw new WiringError(plan.problems);
+  return new Runtime(plan, parent).start();
+}

@@ -1,0 +1,99 @@
+import type { MethodName } from '../chain/call';
+import type { Step } from '../chain/handler';
+import { isAsyncComposite, isAsyncPlan, type StepNode } from '../chain/plan';
+import { lineageOf, type Class } from '../chain/token';
+import { CallSite } from '../errors/call-site';
+import { checkKeys } from '../errors/options';
+import type { BoundChain } from './chains';
+
+/** Narrows a change to one context's route, or to one service or method. Subclasses are included. */
+export type ChainFilter<Service = never> =
+  { readonly context: Class } | { readonly service: Class<Service>; readonly method?: MethodName<NoInfer<Service>> };
+
+/** Collects changes to a live application's chains. A handler is named by its class, instance or function. */
+export interface ChainEditor {
+  disable<Context, Service>(handler: Step<Context>, only?: ChainFilter<Service>): this;
+  enable<Context, Service>(handler: Step<Context>, only?: ChainFilter<Service>): this;
+  /** The replacement takes the handler's place. Replacing a handler with itself restores it. */
+  replace<Context, Service>(
+    handler: Step<Context>,
+    replacement: Step<NoInfer<Context>>,
+    only?: ChainFilter<Service>,
+  ): this;
+}
+
+export interface Edit {
+  readonly action: 'disable' | 'enable' | 'replace';
+  readonly step: unknown;
+  readonly subject?: Class;
+  readonly method?: string;
+  readonly site: CallSite;
+  readonly replacement?: unknown;
+  /** The replacement, once planned. */
+  node?: StepNode;
+}
+
+export class EditList implements ChainEditor {
+  readonly edits: Edit[] = [];
+
+  disable(step: unknown, only?: object): this {
+    return this.add({ action: 'disable', step, site: CallSite.of(this.disable) }, only);
+  }
+
+  enable(step: unknown, only?: object): this {
+    return this.add({ action: 'enable', step, site: CallSite.of(this.enable) }, only);
+  }
+
+  replace(step: unknown, replacement: unknown, only?: object): this {
+    return this.add({ action: 'replace', step, replacement, site: CallSite.of(this.replace) }, only);
+  }
+
+  private add(edit: Edit, only: { context?: Class; service?: Class; method?: string } = {}): this {
+    checkKeys(`${edit.action}()`, only, ['context', 'service', 'method']);
+    this.edits.push({ ...edit, subject: only.context ?? only.service, method: only.method });
+    return this;
+  }
+}
+
+/** Whether `later` leaves nothing of `earlier`, so that toggling does not make the list grow. */
+export function supersedes(later: Edit, earlier: Edit): boolean {
+  const sameKind = (later.action === 'replace') === (earlier.action === 'replace');
+  return (
+    sameKind && later.step === earlier.step && later.subject === earlier.subject && later.method === earlier.method
+  );
+}
+
+/** A chain as it was planned, with the edits made to it. Each edit that finds its handler is added to `used`. */
+export function applyEdits(chain: BoundChain, all: readonly Edit[], used?: Set<Edit>): BoundChain {
+  const edits = all.filter(
+    ({ subject, method }) =>
+      (!subject || lineageOf(chain.subject).includes(subject as Class<object>)) && (!method || method === chain.method),
+  );
+  let changed = false;
+
+  const rewrite = (nodes: readonly StepNode[]): StepNode[] =>
+    nodes.flatMap((original) => {
+      let node = original;
+      let enabled = true;
+      for (const edit of edits) {
+        if (edit.step !== original.step && edit.step !== node.step) continue;
+        used?.add(edit);
+        changed = true;
+        if (edit.action !== 'replace') enabled = edit.action === 'enable';
+        else if (!edit.node || edit.replacement === original.step) node = original;
+        else
+          node = { ...edit.node, placement: { order: original.placement?.order, reason: `replaces ${original.name}` } };
+      }
+      // The steps inside a replacement are left as given, or one that wraps the original would recur for ever.
+      if (node !== original) return enabled ? [node] : [];
+      const branches = node.branches.map(({ label, nodes: inner }) => ({ label, nodes: rewrite(inner) }));
+      const async = node.composite ? isAsyncComposite(node.composite, branches) : node.async;
+      return enabled ? [{ ...node, branches, async }] : [];
+    });
+
+  const [nodes, tail] = edits.length === 0 ? [] : [rewrite(chain.nodes), rewrite(chain.tail)];
+  if (!changed) return chain;
+  // Callers of a method that returned a promise must go on getting one.
+  const async = chain.woven && isAsyncPlan(chain);
+  return { ...chain, nodes: nodes!, tail: tail!, async };
+}

@@ -1,0 +1,73 @@
+import type { EngineOptions } from '../chain/standalone';
+import type { Class } from '../chain/token';
+import type { DependencyContainer } from '../container/tsyringe';
+import type { Provider } from '../decorators/provide';
+import { checkKeys, checkMs, invalidOption } from '../errors/options';
+import type { PoolOptions } from '../executor/pool';
+import type { LifecycleEvent } from '../lifecycle/lifecycle';
+import type { Modules } from '../scan/scan';
+
+export interface ApplicationOptions extends EngineOptions {
+  /** Folders, files or globs, relative to the file that gives them. */
+  readonly scan?: readonly string[];
+  /** What to leave out of the scan, in the same form. */
+  readonly exclude?: readonly string[];
+  /** Loads scanned files where Node alone cannot: `(file) => import(file)`. */
+  readonly importFile?: (file: string) => Promise<unknown>;
+  /** Classes to register, for where files cannot be scanned. They need no decorator. */
+  readonly components?: readonly Class<object>[];
+  /** Module objects, or the record from Vite's `import.meta.glob`, whose decorated exports are registered. */
+  readonly modules?: Modules;
+  /** Made with `provide`. */
+  readonly providers?: readonly Provider[];
+  /** The profiles that are switched on. */
+  readonly profiles?: readonly string[];
+  /** Asked for what this application does not provide. Default: tsyringe's global container. */
+  readonly parent?: DependencyContainer;
+  /** The pool behind `executor.submit`. */
+  readonly pool?: PoolOptions;
+  /** How often `onTick` is called. Default 10,000. */
+  readonly tickIntervalMs?: number;
+  /** How long `close` waits for runs in flight. Default 10,000. */
+  readonly closeTimeoutMs?: number;
+  /** Closes the application before a signal ends the process. `true` means SIGINT and SIGTERM. */
+  readonly closeOnSignals?: boolean | readonly `SIG${string}`[];
+  /** Subscribed before start-up, so it is told of every state. */
+  readonly onEvent?: (event: LifecycleEvent) => unknown;
+}
+
+const LISTS = ['scan', 'exclude', 'components', 'providers', 'profiles', 'observers'] as const;
+const KEYS = [
+  ...LISTS,
+  ...['importFile', 'modules', 'parent', 'pool', 'logger', 'ambient'],
+  ...['tickIntervalMs', 'closeTimeoutMs', 'closeOnSignals', 'onEvent'],
+];
+
+export function checkApplicationOptions(owner: string, options: ApplicationOptions): void {
+  checkKeys(owner, options, KEYS);
+  for (const key of LISTS) {
+    if (options[key] !== undefined && !Array.isArray(options[key])) {
+      throw invalidOption(`The ${key} of ${owner} must be an array. Wrap it in [ ].`);
+    }
+  }
+  if (options.tickIntervalMs !== undefined) checkMs('tickIntervalMs', options.tickIntervalMs, 1);
+  if (options.closeTimeoutMs !== undefined) checkMs('closeTimeoutMs', options.closeTimeoutMs);
+  if (options.logger !== undefined && typeof options.logger?.error !== 'function') {
+    throw invalidOption('The logger needs debug, info, warn and error methods, as console and pino have.');
+  }
+  if (options.parent !== undefined && typeof options.parent?.createChildContainer !== 'function') {
+    throw invalidOption("The parent must be a tsyringe container, such as another application's app.container.");
+  }
+}
+
+/** `components`, `providers` and `observers` add up. For the rest, `overrides` wins. */
+export function mergeOptions(base: ApplicationOptions, overrides: ApplicationOptions): ApplicationOptions {
+  const given = Object.entries(overrides).filter(([, value]) => value !== undefined);
+  return {
+    ...base,
+    ...Object.fromEntries(given),
+    components: [...(base.components ?? []), ...(overrides.components ?? [])],
+    providers: [...(base.providers ?? []), ...(overrides.providers ?? [])],
+    observers: [...(base.observers ?? []), ...(overrides.observers ?? [])],
+  };
+}

@@ -1,0 +1,150 @@
+import { flatten, type Planner, type StepNode } from '../chain/plan';
+import { nameOf, type Class } from '../chain/token';
+import { Graph } from '../container/graph';
+import { involve, type Report } from '../container/node';
+import { valueNode } from '../container/nodes';
+import { declarationOf, siteOf } from '../decorators/declarations';
+import type { Provider } from '../decorators/provide';
+import type { WiringProblem } from '../errors/wiring-error';
+import { PipelineExecutor } from '../executor/executor';
+import { Bindings, type Binding } from './bindings';
+import { planMethods, planRoutes, type BoundChain } from './chains';
+import { discover, type Discovery, type Request } from './discover';
+import type { ApplicationOptions } from './options';
+import { Registrar } from './registrar';
+import { Switches } from './switches';
+
+/** What other parts of pipeweave add to a request. */
+export interface Adjustments {
+  /** The plan of the application whose container is the `parent` option. */
+  readonly parent?: Plan;
+  /** Classes to register unless something provides them already. */
+  readonly uses?: readonly Class<object>[];
+  /** Providers that take the place of all others for their tokens. */
+  readonly replace?: readonly Provider[];
+  /** Providers and steps to leave out. */
+  readonly omit?: readonly unknown[];
+}
+
+/** Loads an application's files and checks all of its wiring. Only classes with route tables are constructed. */
+export async function planApplication(request: Request, adjustments: Adjustments = {}): Promise<Plan> {
+  const problems: WiringProblem[] = [];
+  const discovery = await discover(request, (problem) => void problems.push(problem));
+  return new Plan(discovery, adjustments, problems);
+}
+
+/** All that is known of an application before it is wired. It may be started only if `problems` is empty. */
+export class Plan {
+  readonly options: ApplicationOptions;
+  readonly graph: Graph;
+  /** Every class that was found and is switched on, deferred ones included. */
+  readonly classes: readonly Class<object>[];
+  readonly registrar: Registrar;
+  readonly routes: readonly BoundChain[];
+  /** The chains of each class that has been looked at. */
+  readonly methods = new Map<Class, readonly BoundChain[]>();
+  /** Set when the application is wired. */
+  executor: PipelineExecutor | undefined;
+  private readonly switches: Switches;
+  private readonly bindings: Bindings;
+
+  constructor(
+    { options, listed, classes }: Discovery,
+    private readonly adjustments: Adjustments,
+    readonly problems: WiringProblem[],
+  ) {
+    const report: Report = (problem) => void problems.push(problem);
+    const { parent, uses = [], replace = [], omit = [] } = adjustments;
+    this.options = options;
+    this.graph = new Graph(parent?.graph ?? options.parent);
+    this.switches = new Switches(
+      options.profiles ?? parent?.options.profiles ?? [],
+      omit,
+      this.graph.switchedOff,
+      report,
+    );
+    this.classes = classes.filter((type) => this.switches.allowsClass(type));
+    const replaced = new Set(replace.map(({ definition }) => definition.identifier));
+    this.bindings = new Bindings(this.planner(report), report);
+    const registrar = (this.registrar = new Registrar(this.graph, this.bindings, this.switches, replaced));
+
+    const own = this.classes.filter((type) => listed.has(type) || !declarationOf(type)?.deferred);
+    // A class with decorators only on its methods may be no more than a base class.
+    const [certain, possible] = partition(own, (type) => listed.has(type) || declarationOf(type) !== undefined);
+    for (const type of certain) registrar.addComponent(type, report);
+    for (const type of classes) {
+      // An omitted handler keeps its place, so that leaving it out does not undo the order of the others.
+      const declarations = declarationOf(type)?.bindings ?? [];
+      if (declarations.length > 0 && this.switches.keepsPlace(type)) this.bindings.addHandler(type, declarations);
+    }
+    for (const provider of options.providers ?? []) registrar.addProvider(provider, false, report);
+    for (const provider of replace) registrar.addProvider(provider, true, report);
+    registrar.addImplied(possible, report);
+    registrar.addImplied([...this.bindings.byService.keys()] as Class<object>[], report);
+
+    this.routes = planRoutes(this.bindings, report);
+    if (!this.graph.provides(PipelineExecutor) || (parent && this.routes.length > 0)) {
+      this.graph.add(valueNode(PipelineExecutor, () => this.executor));
+    }
+    const bound = [...this.bindings.byService.values(), ...this.bindings.byContext.values()].flat();
+    const steps = [...bound.flatMap(({ node }) => node ?? []), ...this.bindings.ends.head, ...this.bindings.ends.tail];
+    registrar.use([...classesIn(steps), ...uses], report);
+    this.graph.check(report);
+    for (const { type, identifier } of this.graph.nodes) {
+      if (type) this.methodsOf(type, report);
+      if (typeof identifier === 'function' && !type) this.methodsOf(identifier as Class<object>, report);
+    }
+    this.checkNeighbours(bound, report);
+  }
+
+  get chains(): BoundChain[] {
+    return [...[...this.methods.values()].flat(), ...this.routes];
+  }
+
+  methodsOf(type: Class<object>, report: Report): readonly BoundChain[] {
+    let chains = this.methods.get(type);
+    if (!chains) {
+      let faulty = false;
+      const noting: Report = (problem) => ((faulty = true), report(problem));
+      chains = planMethods(type, this.allBindings, this.planner(noting), noting);
+      // After start-up a faulty class has to fail again each time, not be remembered as it is.
+      if (!faulty || !this.executor) this.methods.set(type, chains);
+    }
+    return chains;
+  }
+
+  planner(report: Report): Planner {
+    return {
+      siteOf,
+      skips: (step) => !this.switches.allowsStep(step),
+      invalid: (message, name, site) => report({ kind: 'invalid-handler', message, involved: involve({ name, site }) }),
+    };
+  }
+
+  private get allBindings(): Bindings[] {
+    return [...(this.adjustments.parent?.allBindings ?? []), this.bindings];
+  }
+
+  /** A `before` or `after` that names a handler from some other chain would otherwise do nothing, silently. */
+  private checkNeighbours(bound: readonly Binding[], report: Report): void {
+    const placed = bound.filter(({ before, after }) => before.length + after.length > 0);
+    if (placed.length === 0) return;
+    const chains = this.chains.map(({ nodes }) => new Set(nodes.map(({ step }) => step)));
+    for (const binding of placed) {
+      const own = chains.filter((steps) => steps.has(binding.identity));
+      for (const other of [...binding.before, ...binding.after]) {
+        if (own.length === 0 || !this.switches.allowsStep(other) || own.some((steps) => steps.has(other))) continue;
+        const message = `${binding.name} is placed against ${nameOf(other)}, which is not a top-level step of its chain. Name one that is, or use order.`;
+        report({ kind: 'invalid-declaration', message, involved: involve(binding) });
+      }
+    }
+  }
+}
+
+export function classesIn(nodes: readonly StepNode[]): Class<object>[] {
+  return flatten(nodes).flatMap(({ type }) => type ?? []);
+}
+
+function partition<T>(items: readonly T[], test: (item: T) => boolean): [T[], T[]] {
+  return [items.filter(test), items.filter((item) => !test(item))];
+}

@@ -1,0 +1,79 @@
+import { lineageOf, nameOf, type Class, type Identifier } from '../chain/token';
+import type { Graph } from '../container/graph';
+import { involve, type Report } from '../container/node';
+import { aliasNode, beanNode, classNode, definedNode } from '../container/nodes';
+import { declarationOf, siteOf } from '../decorators/declarations';
+import { allMethodsOf } from '../decorators/methods';
+import { Provider } from '../decorators/provide';
+import type { Bindings } from './bindings';
+import type { Switches } from './switches';
+import { readTables } from './tables';
+
+/** Turns declarations into nodes of the graph. */
+export class Registrar {
+  constructor(
+    private readonly graph: Graph,
+    private readonly bindings: Bindings,
+    private readonly switches: Switches,
+    /** Tokens whose declared providers give way to a test's. */
+    private readonly replaced: ReadonlySet<Identifier>,
+  ) {}
+
+  /** Registers those of the classes that nothing provides yet. */
+  use(types: readonly Class<object>[], report: Report): void {
+    for (const type of types) if (!this.graph.provides(type)) this.addComponent(type, report);
+  }
+
+  addComponent(type: Class<object>, report: Report): void {
+    const declaration = declarationOf(type);
+    for (const key of declaration?.conflicts ?? []) {
+      const message = `The decorators of ${nameOf(type)} disagree on ${key}. Give it on one of them only.`;
+      report({ kind: 'invalid-declaration', message, involved: involve({ name: nameOf(type), site: siteOf(type) }) });
+    }
+    const aliases = (declaration?.options.provides ?? []).filter((alias) => !this.replaced.has(alias));
+    if (this.replaced.has(type)) {
+      for (const alias of aliases) this.graph.add(aliasNode(alias, type, declaration?.site));
+    } else if (aliases.length > 0 || !declaration?.options.provides?.length) {
+      const instance = readTables(type, this.bindings, report);
+      const node = instance
+        ? { ...classNode(type, () => {}, { deps: [], scope: 'singleton' }), make: () => instance }
+        : classNode(type, report);
+      this.graph.add(node, [type, ...aliases]);
+    } else {
+      // Every token that it provides has been replaced, so it is made only if something names the class itself.
+      this.graph.onDemand.add(type);
+    }
+    for (const bean of allMethodsOf(type)) {
+      if (bean.kind !== 'bean' || this.replaced.has(bean.identifier)) continue;
+      if (this.switches.allows(bean.identifier, bean.options, bean.site)) this.graph.add(beanNode(type, bean, report));
+    }
+  }
+
+  addProvider(provider: Provider, replacing: boolean, report: Report): void {
+    if (!(provider instanceof Provider)) {
+      return report({
+        kind: 'invalid-declaration',
+        message: 'Make each entry of providers with provide().',
+        involved: [],
+      });
+    }
+    const { definition } = provider;
+    if (!replacing && this.replaced.has(definition.identifier)) return;
+    if (this.switches.allows(definition.identifier, definition, definition.site))
+      this.graph.add(definedNode(definition, report));
+  }
+
+  /** A class that is only named is registered by that alone, unless it is the base of one that is. */
+  addImplied(types: readonly Class<object>[], report: Report): void {
+    const candidates = types.filter((type) => !this.graph.byIdentifier.has(type) && this.switches.allowsClass(type));
+    if (candidates.length === 0) return;
+    const made = [...this.graph.nodes].flatMap(({ type, identifier }) => [type, identifier]);
+    const known = new Set(made);
+    const classes = [...made, ...candidates].filter((type) => typeof type === 'function');
+    const bases = new Set(classes.flatMap((type) => lineageOf(type).slice(1)));
+    for (const type of candidates) {
+      if (bases.has(type) || known.has(type)) this.graph.onDemand.add(type);
+      else this.addComponent(type, report);
+    }
+  }
+}

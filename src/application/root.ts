@@ -1,0 +1,36 @@
+import type { Class } from '../chain/token';
+import { declare } from '../decorators/declarations';
+import { CallSite } from '../errors/call-site';
+import { invalidOption } from '../errors/options';
+import { checkApplicationOptions, type ApplicationOptions } from './options';
+
+export interface Root {
+  readonly options: ApplicationOptions;
+  readonly site: CallSite;
+}
+
+const roots = new WeakMap<object, Root>();
+
+/**
+ * Marks the class that `bootstrap` starts from. With no `scan`, `components` or `modules`, its file's folder is scanned.
+ *
+ * @example
+ * @EnablePipelines({ scan: ['./handlers'] })
+ * class App {}
+ */
+export function EnablePipelines(
+  options: ApplicationOptions = {},
+): (type: Class<object>, context?: { readonly kind: 'class' }) => void {
+  if (typeof options === 'function') throw invalidOption('Write @EnablePipelines() with its parentheses.');
+  checkApplicationOptions('@EnablePipelines', options);
+  const site = CallSite.of(EnablePipelines);
+  return (type) => {
+    // Deferred, so that scanning one application's folder does not pull another's root in.
+    declare(type, site).deferred = true;
+    roots.set(type, { options, site });
+  };
+}
+
+export function rootOf(value: unknown): Root | undefined {
+  return typeof value === 'function' ? roots.get(value) : undefined;
+}

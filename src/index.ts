@@ -1,0 +1,51 @@
+export type { Application } from './application/application';
+export { bootstrap } from './application/bootstrap';
+export type {
+  ApplicationDescription,
+  ChainDescription,
+  ProviderDescription,
+  StepDescription,
+} from './application/describe';
+export type { ChainEditor } from './application/editor';
+export type { ApplicationOptions } from './application/options';
+export { EnablePipelines } from './application/root';
+
+export { currentRun } from './chain/ambient';
+export { createChain } from './chain/builder';
+export type { Call } from './chain/call';
+export type { Chain } from './chain/chain';
+export type { Flow, Handler, Next, Step } from './chain/handler';
+export type { Ended, HandlerEvent, RunEvent, RunObserver } from './chain/observer';
+export type { Outcome } from './chain/outcome';
+export { createKey, type Key, type Run } from './chain/run';
+export { createToken, type Token } from './chain/token';
+export { breakOut, finish, reject, type Ending, type Verdict } from './chain/verdict';
+
+export type { Hooks } from './container/hooks';
+
+export { Bean } from './decorators/bean';
+export { Component, Configuration, Observer, Service } from './decorators/component';
+export { all, optional } from './decorators/dependency';
+export { Pipeline } from './decorators/pipeline';
+export { provide, type Provider } from './decorators/provide';
+export { everyRoute, route, RouteTable, type Route } from './decorators/route';
+
+export type { ErrorCode } from './errors/codes';
+export { PipeweaveError } from './errors/pipeweave-error';
+export { RejectedError } from './errors/rejected-error';
+export { WiringError, type WiringProblem } from './errors/wiring-error';
+
+export { PipelineExecutor } from './executor/executor';
+
+export { attempt } from './flow/attempt';
+export { choose } from './flow/choose';
+export { forEach } from './flow/for-each';
+export { loop } from './flow/loop';
+export { parallel } from './flow/parallel';
+export { policy } from './flow/policy';
+export { retry } from './flow/retry';
+export { timeout } from './flow/timeout';
+export { when } from './flow/when';
+
+export type { LifecycleEvent, LifecycleState } from './lifecycle/lifecycle';
+export type { Logger } from './lifecycle/logger';

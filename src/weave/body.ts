@@ -1,0 +1,32 @@
+import type { AnyCall } from '../chain/call';
+import { isAsyncFunction } from '../chain/maybe-async';
+import type { StepNode } from '../chain/plan';
+import type { CallSite } from '../errors/call-site';
+
+export type Method = (this: object, ...args: unknown[]) => unknown;
+
+/** On a call: the body to run, when the instance has its own rather than its class's. */
+export const OWN_BODY = Symbol('own body');
+
+export type WovenCall = AnyCall & { [OWN_BODY]?: Method };
+
+/** The last step of a woven method. `body` is absent for a method listed in `implement`. */
+export function bodyNode(name: string, body: Method | undefined, site: CallSite | undefined): StepNode {
+  const handle = (context: unknown): unknown => {
+    const call = context as WovenCall;
+    const method = call[OWN_BODY] ?? body;
+    if (method) return method.apply(call.service, call.args);
+    return 'result' in call ? call.result : true;
+  };
+  const reason = body ? "the method's body" : 'no body: it gives call.result, or true';
+  return {
+    name,
+    step: handle,
+    site,
+    async: isAsyncFunction(body),
+    instance: { handle },
+    branches: [],
+    body: true,
+    placement: { reason },
+  };
+}
