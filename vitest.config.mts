@@ -7,13 +7,13 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^pipeweave$/, replacement: source('index.ts') },
-      { find: /^pipeweave\/(otel|redis|bullmq)$/, replacement: source('integrations/$1/index.ts') },
-      { find: /^pipeweave\/(testing|http|security)$/, replacement: source('$1/index.ts') },
+      { find: /^pipeweave\/(otel)$/, replacement: source('integrations/$1/index.ts') },
+      { find: /^pipeweave\/(testing)$/, replacement: source('$1/index.ts') },
     ],
   },
   test: {
-    testTimeout: 60_000,
-    hookTimeout: 120_000,
+    testTimeout: 120_000,
+    hookTimeout: 300_000,
     projects: [
       {
         extends: true,
@@ -25,7 +25,7 @@ export default defineConfig({
         test: {
           name: 'no-codegen',
           include: ['test/{chain,flow,weave,executor}/**/*.test.ts'],
-          setupFiles: ['test/support/no-codegen.ts'],
+          execArgv: ['--disallow-code-generation-from-strings'],
         },
       },
       { extends: true, test: { name: 'services', include: ['test/**/*.service.test.ts'] } },

@@ -4,7 +4,7 @@ import { PipeweaveError } from './pipeweave-error';
  * Loads a peer dependency on first use. `load` holds a literal `require`, so that bundlers can follow it.
  *
  * @example
- * const jose = peer('jose', 'jwtAuth()', (): typeof import('jose') => require('jose'));
+ * const load = peer('class-validator', 'validate()', () => require('class-validator'));
  */
 export function peer<T>(name: string, neededBy: string, load: () => T): () => T {
   let loaded: T | undefined;
