@@ -8,7 +8,7 @@ export default defineConfig({
     alias: [
       { find: /^pipeweave$/, replacement: source('index.ts') },
       { find: /^pipeweave\/(otel)$/, replacement: source('integrations/$1/index.ts') },
-      { find: /^pipeweave\/(testing)$/, replacement: source('$1/index.ts') },
+      { find: /^pipeweave\/(testing|http)$/, replacement: source('$1/index.ts') },
     ],
   },
   test: {

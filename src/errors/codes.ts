@@ -18,4 +18,10 @@ export type ErrorCode =
   | 'PW_ASYNC_HANDLER'
   | 'PW_TOO_MANY_LOOPS'
   | 'PW_TIMEOUT'
-  | 'PW_POOL_FULL';
+  | 'PW_POOL_FULL'
+  // HTTP
+  | 'PW_HTTP'
+  | 'PW_LISTEN'
+  | 'PW_TOO_MANY_FORWARDS'
+  | 'PW_SESSION'
+  | 'PW_STORE_UNAVAILABLE';
