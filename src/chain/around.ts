@@ -16,19 +16,27 @@ export interface Wrapping {
 
 /** One execution of an `around` handler. It sees to it that the rest is neither outrun nor its error lost. */
 export class Around<T> {
-  private phase: 'not called' | 'pending' | 'settled' = 'not called';
-  private returned = false;
+  // Declared and assigned rather than initialised, which would define each field twice on every execution.
+  declare private readonly wrapping: Wrapping;
+  declare private readonly context: unknown;
+  declare private readonly run: RunState;
+  declare private readonly end: End<T>;
+  declare private phase: 'not called' | 'pending' | 'settled';
+  declare private returned: boolean;
   /** What the last `next()` gave: its promise, how the rest ended, and what it threw. */
-  private promise: WatchedPromise | undefined;
-  private stop: Stop | undefined;
-  private thrown: unknown;
+  declare private promise: WatchedPromise | undefined;
+  declare private stop: Stop | undefined;
+  declare private thrown: unknown;
 
-  constructor(
-    private readonly wrapping: Wrapping,
-    private readonly context: unknown,
-    private readonly run: RunState,
-    private readonly end: End<T>,
-  ) {}
+  constructor(wrapping: Wrapping, context: unknown, run: RunState, end: End<T>) {
+    this.wrapping = wrapping;
+    this.context = context;
+    this.run = run;
+    this.end = end;
+    this.phase = 'not called';
+    this.returned = false;
+    this.promise = this.stop = this.thrown = undefined;
+  }
 
   start(handler: AnyHandler): MaybePromise<T> {
     let result: unknown;
@@ -37,9 +45,10 @@ export class Around<T> {
     } catch (error) {
       return this.conclude(true, error);
     }
-    if (!isThenable(result)) return this.conclude(false, result);
+    const native = result instanceof Promise ? result : undefined;
+    if (!native && !isThenable(result)) return this.conclude(false, result);
     if (!this.wrapping.promised) noteSurprise(this.wrapping.name, this.run);
-    return Promise.resolve(result).then(
+    return (native ?? Promise.resolve(result)).then(
       (value) => this.conclude(false, value),
       (error: unknown) => this.conclude(true, error),
     );
@@ -86,6 +95,10 @@ export class Around<T> {
   private conclude(threw: boolean, result: unknown): MaybePromise<T> {
     this.returned = true;
     if (this.phase !== 'pending') return this.end(this.context, this.run, this.decide(threw, result, this.ignored));
+    return this.outwait(threw, result);
+  }
+
+  private outwait(threw: boolean, result: unknown): Promise<T> {
     const late = (): MaybePromise<T> => this.end(this.context, this.run, this.decide(threw, result, true));
     return this.promise!.then(late, late);
   }

@@ -27,8 +27,6 @@ type Invoke = (handler: AnyHandler, context: unknown, run: RunState) => Progress
 
 /** Turns planned steps into functions. All that can be decided before a run is decided here. */
 export class StepCompiler {
-  /** The hooks of each handler that has any, for whoever resumes a run from a record of it. */
-  readonly hooked = new Map<StepNode, HookedStep & { source: HandlerSource }>();
   private readonly sources = new Map<StepNode, HandlerSource>();
   private readonly indexes: Map<StepNode, number>;
   private readonly observers: Environment['observers'];
@@ -37,7 +35,6 @@ export class StepCompiler {
   constructor(
     private readonly environment: Environment,
     all: readonly StepNode[],
-    private readonly isDone?: Row['isDone'],
   ) {
     this.observers = [...environment.observers];
     this.indexes = new Map(flatten(all).map((node, index) => [node, index]));
@@ -51,13 +48,12 @@ export class StepCompiler {
   }
 
   block(nodes: readonly StepNode[], promised = false, depth = 0): Block {
-    const segment = this.segment(nodes, { cancellable: true, promised, depth });
+    const segment = sequence(this.row(nodes, { cancellable: true, promised, depth }));
     return (context, run) => segment(context, run, giveStop);
   }
 
   /** Built from the end, because each `around` handler wraps all that follows it. */
-  segment(nodes: readonly StepNode[], { cancellable, promised, depth }: Setting): Segment {
-    const { isDone } = this;
+  row(nodes: readonly StepNode[], { cancellable, promised, depth }: Setting): Row {
     let links: Link[] = [];
     let rest: Row['rest'];
     let async = promised;
@@ -67,11 +63,11 @@ export class StepCompiler {
         links.push(this.link(node, promised, depth));
         continue;
       }
-      const wrapped = sequence({ links: links.reverse(), rest, cancellable, isDone });
+      const wrapped = sequence({ links: links.reverse(), rest, cancellable });
       const segment = this.around(node, depth, { name: node.name, rest: wrapped, promised: async });
       [links, rest] = [[], { name: node.name, segment }];
     }
-    return sequence({ links: links.reverse(), rest, cancellable, isDone });
+    return { links: links.reverse(), rest, cancellable };
   }
 
   private link(node: StepNode, promised: boolean, depth: number): Link {
@@ -105,7 +101,7 @@ export class StepCompiler {
   /** Finds the handler's instance for this run, and records the execution for `after` and `compensate`. */
   private track(node: StepNode, depth: number, invoke: Invoke): Block {
     const source = this.sourceOf(node);
-    const step = this.hooksOf(node, depth, source);
+    const step = this.hooksOf(node, depth);
     return (context, run) => {
       let handler = source.shape;
       try {
@@ -128,7 +124,7 @@ export class StepCompiler {
     };
   }
 
-  private hooksOf(node: StepNode, depth: number, source: HandlerSource): HookedStep {
+  private hooksOf(node: StepNode, depth: number): HookedStep {
     const compile = (hook: 'after' | 'compensate'): Block => {
       const handle = (execution: unknown, run: RunState): unknown => {
         const { handler, context } = execution as Execution;
@@ -140,9 +136,7 @@ export class StepCompiler {
       const link: Link = { name: node.name, target: { handle }, async: this.isAsync(node), body: false };
       return this.instrument(node, hook, depth, (execution, run) => perform(link, execution, run));
     };
-    const step = { node, source, after: compile('after'), compensate: compile('compensate') };
-    this.hooked.set(node, step);
-    return step;
+    return { node, after: compile('after'), compensate: compile('compensate') };
   }
 
   private instrument(node: StepNode, type: StepLabel['type'], depth: number, block: Block): Block {

@@ -1,4 +1,4 @@
-import type { Link, Segment } from './link';
+import type { Link } from './link';
 import { isThenable } from './maybe-async';
 import type { Row, Walker } from './row';
 
@@ -9,27 +9,35 @@ const MAX_LINKS = 128;
 let allowed = true;
 let serial = 0;
 
+/** How a generated function begins. It must leave the context in `c`, the run in `r`, and an `End` in `end`. */
+export interface Opening {
+  readonly parameters: string;
+  readonly statements?: string;
+  /** An expression that calls a woven method's body more directly than its link does. */
+  readonly body?: string;
+  readonly scope?: Readonly<Record<string, unknown>>;
+}
+
 /**
  * Straight-line code for a row. In a loop, one call site sees every handler and V8 inlines none;
  * here each handler has a site of its own. The source holds only fixed text and numbers, never a user's.
  */
-export function generate(row: Row, walker: Walker): Segment | undefined {
-  const { links, rest, cancellable, isDone } = row;
+export function generate<T>({ links, rest, cancellable }: Row, walker: Walker, opening: Opening): T | undefined {
   if (links.length === 0 || links.length > MAX_LINKS) return undefined;
 
-  const checks = [...(cancellable ? ['k !== undefined && k.aborted'] : []), ...(isDone ? ['isDone(c)'] : [])];
-  const check = checks.length === 0 ? '' : `if (${checks.join(' || ')}) break interrupted;`;
+  const check = cancellable ? 'if (k !== undefined && k.aborted) break interrupted;' : '';
   const async = links.some((link) => link.async);
   // `end` may throw to the caller, so every exit leaves the `try` before it is called.
   const source = `
     const [${links.map((_, index) => `h${index}`).join(', ')}] = targets;
-    return ${async ? 'async ' : ''}function chain(c, r, end) {
+    return ${async ? 'async ' : ''}function chain(${opening.parameters}) {
+      ${opening.statements ?? ''}
       ${cancellable ? 'const k = r.cancellation;' : ''}
       let i, v;
       returned: {
         interrupted: {
           try {
-            ${links.map((link, index) => `i = ${index}; ${check} ${callOf(link, index)}`).join('\n')}
+            ${links.map((link, index) => `i = ${index}; ${check} ${callOf(link, index, opening)}`).join('\n')}
             ${rest && check ? `i = ${links.length}; ${check}` : ''}
           } catch (error) {
             return walker.threw(c, r, end, i, error);
@@ -41,11 +49,11 @@ export function generate(row: Row, walker: Walker): Segment | undefined {
       return walker.returned(c, r, end, i, v);
     };`;
   const targets = links.map((link) => link.target);
-  return evaluate(source, { targets, walker, rest: rest?.segment, isDone, isThenable });
+  return evaluate(source, { targets, walker, rest: rest?.segment, isThenable, ...opening.scope });
 }
 
-function callOf({ async, body }: Link, index: number): string {
-  const call = `v = ${async ? 'await ' : ''}h${index}.handle(c, r);`;
+function callOf({ async, body }: Link, index: number, opening: Opening): string {
+  const call = `v = ${async ? 'await ' : ''}(${(body && opening.body) || `h${index}.handle(c, r)`});`;
   if (!body) return `${call} if (v !== undefined && v !== true) break returned;`;
   return `${call} ${async ? '' : 'if (isThenable(v)) break returned;'} r.value = c.result = v;`;
 }

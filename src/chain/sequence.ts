@@ -3,26 +3,29 @@ import { interpret, perform, type End, type Segment } from './link';
 import type { MaybePromise } from './maybe-async';
 import type { Row, Walker } from './row';
 import type { RunState } from './run-state';
-import { failure, Stop, type Progress } from './stop';
+import { failure, type Progress, type Stop } from './stop';
 
 export function sequence(row: Row): Segment {
   const walker = createWalker(row);
-  return generate(row, walker) ?? ((context, run, end) => walker.from(context, run, end, 0));
+  const { links, rest } = row;
+  // One `around` handler straight after another: there is nothing to walk.
+  if (links.length === 0 && rest && !row.cancellable) return rest.segment;
+  const generated = generate<Segment>(row, walker, { parameters: 'c, r, end' });
+  return generated ?? ((context, run, end) => walker.from(context, run, end, 0));
 }
 
-function createWalker({ links, rest, isDone }: Row): Walker {
-  function interruption(context: unknown, run: RunState, name: string): Stop | undefined {
-    if (run.cancellation?.aborted) return failure(run.cancellation.reason, name);
-    return isDone?.(context) ? new Stop('finish', undefined, name) : undefined;
+export function createWalker({ links, rest }: Row): Walker {
+  function interruption(run: RunState, name: string): Stop | undefined {
+    return run.cancellation?.aborted ? failure(run.cancellation.reason, name) : undefined;
   }
 
   function step(context: unknown, run: RunState, index: number): Progress {
-    return interruption(context, run, links[index].name) ?? perform(links[index], context, run);
+    return interruption(run, links[index].name) ?? perform(links[index], context, run);
   }
 
   function leave<T>(context: unknown, run: RunState, end: End<T>, stop: Stop | undefined): MaybePromise<T> {
     if (stop !== undefined || rest === undefined) return end(context, run, stop);
-    stop = interruption(context, run, rest.name);
+    stop = interruption(run, rest.name);
     return stop ? end(context, run, stop) : rest.segment(context, run, end);
   }
 

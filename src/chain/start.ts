@@ -9,14 +9,14 @@ import { failure } from './stop';
 /** Runs a chain that is not woven. It neither throws nor rejects. */
 export function startRun(chain: CompiledChain, context: unknown, cancellation?: Cancellation): MaybePromise<Outcome> {
   chain.environment.activity.enter();
-  return chain.segment(context, new RunState(chain.environment, cancellation), chain.end) as MaybePromise<Outcome>;
+  return chain.start(context, new RunState(chain.environment, cancellation)) as MaybePromise<Outcome>;
 }
 
 export function startRunSync(chain: CompiledChain, context: unknown): Outcome {
   if (chain.async) throw asyncHandler(chain, `${chain.asyncStep ?? 'one of its bindings'} is async`);
   const run = new RunState(chain.environment);
   chain.environment.activity.enter();
-  const outcome = chain.segment(context, run, chain.end) as MaybePromise<Outcome>;
+  const outcome = chain.start(context, run) as MaybePromise<Outcome>;
   if (outcome instanceof Promise) throw abandon(chain, run);
   return outcome;
 }
