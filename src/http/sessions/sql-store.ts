@@ -1,0 +1,76 @@
+import { checkKeys } from '../../errors/options';
+import { SqlClient, type SqlDialect, type SqlQuery, type SqlValue } from '../sql-query';
+import type { SessionStore } from './store';
+
+export interface SqlSessionStoreOptions {
+  readonly query: SqlQuery;
+  /** Default `'postgres'`. */
+  readonly dialect?: SqlDialect;
+  /** Default `'pipeweave_sessions'`. It is created if it is missing. */
+  readonly table?: string;
+}
+
+/**
+ * Keeps sessions in a table, so they survive a restart and processes can share them.
+ *
+ * @example
+ * sqlSessionStore({ query: (sql, values) => pool.query(sql, values) });
+ */
+export function sqlSessionStore(options: SqlSessionStoreOptions): SessionStore {
+  checkKeys('sqlSessionStore()', options, ['query', 'dialect', 'table']);
+  const client = new SqlClient('sqlSessionStore()', options.query, options.dialect);
+  const table = client.table('table', options.table ?? 'pipeweave_sessions');
+  const [p1, p2, p3, p4, p5] = [1, 2, 3, 4, 5].map((position) => client.placeholder(position));
+  const text = client.dialect === 'mysql' ? 'LONGTEXT' : 'TEXT';
+  const columns = `session_key VARCHAR(64) PRIMARY KEY, data ${text} NOT NULL, expires_at BIGINT NOT NULL, revision BIGINT NOT NULL`;
+
+  let ready: Promise<unknown> | undefined;
+  /** Looks first, so that an account which may not create tables can use one made for it. */
+  function prepare(): Promise<unknown> {
+    const look = (): Promise<unknown> => client.rows(`SELECT 1 FROM ${table} WHERE 1 = 0`, []);
+    const create = (): Promise<unknown> =>
+      // Another process may be creating it at the same moment.
+      options
+        .query(`CREATE TABLE IF NOT EXISTS ${table} (${columns})`, [])
+        .catch((error: unknown) => look().catch(() => Promise.reject(error)));
+    return (ready ??= look()
+      .catch(create)
+      .catch((error: unknown) => {
+        ready = undefined;
+        throw error;
+      }));
+  }
+  const rows = (sql: string, ...values: SqlValue[]): ReturnType<SqlClient['rows']> =>
+    prepare().then(() => client.rows(sql, values));
+  const changes = (sql: string, ...values: SqlValue[]): Promise<boolean> =>
+    prepare().then(async () => (await client.execute(sql, values)) > 0);
+
+  return {
+    async create(key, { data, expiresAt, revision }) {
+      const sql = `INSERT INTO ${table} (session_key, data, expires_at, revision) VALUES (${p1}, ${p2}, ${p3}, ${p4})`;
+      await changes(sql, key, data, expiresAt, revision);
+    },
+    async load(key) {
+      const [row] = await rows(`SELECT data, expires_at, revision FROM ${table} WHERE session_key = ${p1}`, key);
+      return row && { data: String(row.data), expiresAt: Number(row.expires_at), revision: Number(row.revision) };
+    },
+    update(key, { data, expiresAt, revision }) {
+      const sql = `UPDATE ${table} SET data = ${p1}, expires_at = ${p2}, revision = ${p3} WHERE session_key = ${p4} AND revision = ${p5}`;
+      return changes(sql, data, expiresAt, revision, key, revision - 1);
+    },
+    delete: (key) => changes(`DELETE FROM ${table} WHERE session_key = ${p1}`, key),
+    async sweep(now) {
+      const expired = [];
+      for (const row of await rows(`SELECT session_key, data FROM ${table} WHERE expires_at <= ${p1}`, now)) {
+        const key = String(row.session_key);
+        const removed = await changes(
+          `DELETE FROM ${table} WHERE session_key = ${p1} AND expires_at <= ${p2}`,
+          key,
+          now,
+        );
+        if (removed) expired.push({ key, data: String(row.data) });
+      }
+      return expired;
+    },
+  };
+}

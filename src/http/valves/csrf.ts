@@ -1,0 +1,93 @@
+import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { reject } from '../../chain/verdict';
+import type { Exchange } from '../exchange';
+import { HttpError } from '../http-error';
+import type { OpenSession } from '../sessions/open-session';
+import { valveBase, type Valve, type ValveLimits } from '../valve';
+
+export interface CsrfOptions extends ValveLimits {
+  /** Makes each token good for one request, which stops double submits. */
+  readonly singleUse?: boolean;
+  /** Default `'_csrf'`. */
+  readonly fieldName?: string;
+  /** Default `'X-CSRF-Token'`. */
+  readonly headerName?: string;
+}
+
+/** What a session keeps: the key of its tokens, and the last ones that were issued and not yet spent. */
+interface Tokens {
+  readonly secret: string;
+  readonly unspent: readonly string[];
+}
+
+const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
+const MOST_UNSPENT = 50;
+
+/**
+ * Refuses with 403 any request but GET, HEAD and OPTIONS that lacks a `csrfToken` of its own session.
+ *
+ * @example
+ * csrf({ singleUse: true, except: ['/webhooks/*'] });
+ */
+export function csrf(options: CsrfOptions = {}): Valve {
+  const base = valveBase('csrf', options, ['singleUse', 'fieldName', 'headerName']);
+  const { singleUse = false, fieldName = '_csrf', headerName = 'X-CSRF-Token' } = options;
+  const refusal = reject(new HttpError(403, 'The form has expired or was already sent. Load it again.'));
+  // A forward passes the valve again, by when a single-use token is spent.
+  const passed = new WeakSet<object>();
+
+  async function isGenuine(exchange: Exchange): Promise<boolean> {
+    const { headers } = exchange.request;
+    const session = (await exchange.session({ create: false })) as OpenSession | undefined;
+    if (!session) return false;
+    const isForm = /^application\/x-www-form-urlencoded\b/i.test(headers['content-type'] ?? '');
+    const token = String(headers[headerName.toLowerCase()] ?? (isForm ? (await exchange.form()).get(fieldName) : ''));
+    const [nonce] = token.split('.');
+    let genuine = false;
+    const alive = await session.changeOwn<Tokens>('csrf', (tokens = fresh()) => {
+      genuine = isSame(token, sign(nonce, tokens)) && (!singleUse || tokens.unspent.includes(nonce));
+      return genuine && singleUse ? { ...tokens, unspent: tokens.unspent.filter((other) => other !== nonce) } : tokens;
+    });
+    if (alive && genuine) passed.add(exchange.request);
+    return alive && genuine;
+  }
+
+  return {
+    ...base,
+    handle(exchange: Exchange) {
+      if (SAFE_METHODS.has(exchange.method) || passed.has(exchange.request)) return undefined;
+      return isGenuine(exchange).then((genuine) => (genuine ? undefined : refusal));
+    },
+  };
+}
+
+/**
+ * Makes a token for a form field or a header. Each is different, so compression gives nothing away.
+ *
+ * @example
+ * `<input type="hidden" name="_csrf" value="${await csrfToken(exchange)}">`
+ */
+export async function csrfToken(exchange: Exchange): Promise<string> {
+  const session = (await exchange.session()) as OpenSession;
+  const nonce = randomBytes(12).toString('base64url');
+  let token = '';
+  const alive = await session.changeOwn<Tokens>('csrf', (tokens = fresh()) => {
+    token = sign(nonce, tokens);
+    return { ...tokens, unspent: [...tokens.unspent, nonce].slice(-MOST_UNSPENT) };
+  });
+  if (!alive) throw new HttpError(409, 'The session has ended. Load the page again.');
+  return token;
+}
+
+function fresh(): Tokens {
+  return { secret: randomBytes(32).toString('base64url'), unspent: [] };
+}
+
+function sign(nonce: string, { secret }: Tokens): string {
+  return `${nonce}.${createHmac('sha256', secret).update(nonce).digest('base64url')}`;
+}
+
+function isSame(given: string, expected: string): boolean {
+  const [a, b] = [Buffer.from(given), Buffer.from(expected)];
+  return a.length === b.length && timingSafeEqual(a, b);
+}
