@@ -1,8 +1,9 @@
-import { dirname, resolve } from 'node:path';
+import { dirname, isAbsolute } from 'node:path';
 import type { Class } from '../chain/token';
 import { declaredIn, isDeclared } from '../decorators/declarations';
-import { messageOf } from '../errors/pipeweave-error';
 import type { WiringProblem } from '../errors/wiring-error';
+import { findFiles, isTypeScript, withoutTwins } from './find-files';
+import { entryFile, isCommonJs, loadFile, whyNotLoaded } from './load-file';
 
 export interface ScanRequest {
   /** Folders, files or globs. */
@@ -21,17 +22,34 @@ export interface Found {
   readonly problems: WiringProblem[];
 }
 
-/** Loads the files that match, and gives the decorated classes in them. */
-export async function scan({ patterns, exclude, from, importFile }: ScanRequest): Promise<Found> {
-  const { glob } = require('tinyglobby') as typeof import('tinyglobby');
-  const cwd = dirname(resolve(from ?? '.'));
+/** Loads the files that match, and gives the decorated classes in them, exported or not. */
+export async function scan({ patterns, exclude, from, caller, importFile }: ScanRequest): Promise<Found> {
+  const base = from && isAbsolute(from) ? dirname(from) : process.cwd();
   const found: Found = { classes: [], problems: [] };
-  for (const file of (await glob([...patterns], { cwd, ignore: [...exclude], absolute: true })).sort()) {
+  const files = new Set<string>();
+  for (const pattern of patterns) {
+    const matches = await findFiles(base, pattern);
+    for (const file of matches) files.add(file);
+    if (matches.length > 0) continue;
+    const fix = 'Correct it; in a bundle, which has no files to scan, list components or modules instead.';
+    found.problems.push({
+      kind: 'scan',
+      message: `The scan of '${pattern}' from ${base} matches no file. ${fix}`,
+      involved: [],
+    });
+  }
+  for (const pattern of exclude) for (const file of await findFiles(base, pattern)) files.delete(file);
+
+  // These may be waiting for this very scan, and importing them would wait for that in turn.
+  const running = new Set([from, caller, entryFile()]);
+  const commonJs = isCommonJs(from);
+  for (const file of withoutTwins(files, isTypeScript(from ?? ''))) {
     try {
-      const exported = importFile ? await importFile(file) : require(file);
-      found.classes.push(...Object.values(exported).filter(isDeclared), ...declaredIn(file));
+      const loading = running.has(file) ? {} : importFile ? importFile(file) : loadFile(file, commonJs);
+      found.classes.push(...classesOf(loading instanceof Promise ? await loading : loading), ...declaredIn(file));
     } catch (cause) {
-      found.problems.push({ kind: 'scan', message: `${file} threw: ${messageOf(cause)}`, involved: [], cause });
+      const involved = [{ name: 'The file', location: { file, line: 1 } }];
+      found.problems.push({ kind: 'scan', message: whyNotLoaded(file, cause), involved, cause });
     }
   }
   return found;
@@ -41,8 +59,24 @@ export async function scan({ patterns, exclude, from, importFile }: ScanRequest)
 export type Modules = readonly object[] | Readonly<Record<string, unknown>>;
 
 export async function loadModules(modules: Modules): Promise<Found> {
-  const loaded = await Promise.all(
-    Object.values(modules).map((entry) => (typeof entry === 'function' ? entry() : entry)),
-  );
-  return { classes: loaded.flatMap((module) => Object.values(module).filter(isDeclared)), problems: [] };
+  const found: Found = { classes: [], problems: [] };
+  for (const [name, entry] of Object.entries(modules)) {
+    try {
+      found.classes.push(...classesOf(typeof entry === 'function' && !entry.prototype ? await entry() : await entry));
+    } catch (cause) {
+      found.problems.push({ kind: 'scan', message: whyNotLoaded(name, cause), involved: [], cause });
+    }
+  }
+  if (Object.keys(modules).length === 0 && !Array.isArray(modules)) {
+    found.problems.push({
+      kind: 'scan',
+      message: 'modules is empty. Correct the pattern of import.meta.glob.',
+      involved: [],
+    });
+  }
+  return found;
+}
+
+function classesOf(exported: unknown): Class<object>[] {
+  return [exported, ...Object.values(exported ?? {})].filter(isDeclared);
 }

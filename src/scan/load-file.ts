@@ -1,0 +1,62 @@
+import { pathToFileURL } from 'node:url';
+import { messageOf } from '../errors/pipeweave-error';
+import { isTypeScript } from './find-files';
+
+// Under another name, so that bundlers leave these calls alone.
+const nodeRequire = require;
+
+/** Whether a running file was loaded by `require`. Its neighbours must be too: ts-node hooks only that. */
+export function isCommonJs(file: string | undefined): boolean {
+  return file !== undefined && nodeRequire.cache?.[file] !== undefined;
+}
+
+export function loadFile(file: string, commonJs: boolean): unknown {
+  if (commonJs && !/\.m[jt]s$/.test(file)) {
+    try {
+      return nodeRequire(file);
+    } catch (error) {
+      if (!/^ERR_REQUIRE_(ESM|ASYNC_MODULE)$/.test(codeOf(error))) throw error;
+    }
+  }
+  return unlessStuck(import(pathToFileURL(file).href));
+}
+
+/** The file that the process was started with. */
+export function entryFile(): string | undefined {
+  try {
+    return nodeRequire.resolve(process.argv[1]);
+  } catch {
+    return undefined;
+  }
+}
+
+export function whyNotLoaded(file: string, error: unknown): string {
+  const message = `${file} could not be imported: ${messageOf(error)}`;
+  if (error instanceof ReferenceError && /before initialization/.test(error.message)) {
+    return `${message}. That is an import cycle: name the class lazily, as in service: () => X, or deps: [() => X].`;
+  }
+  if (isTypeScript(file) && (error instanceof SyntaxError || /FILE_EXTENSION|TYPESCRIPT_SYNTAX/.test(codeOf(error)))) {
+    const fix =
+      'Under Vitest pass importFile: (file) => import(file); otherwise compile it, or run it with ts-node or tsx.';
+    return `${message}. Node alone cannot load this TypeScript. ${fix}`;
+  }
+  return `${message}. Fix it, or leave it out with exclude.`;
+}
+
+/** A file that imports the one awaiting `bootstrap` waits for ever, and Node would exit without a word. */
+function unlessStuck(loading: Promise<unknown>): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const stuck = (): void =>
+      reject(
+        new Error(
+          'it waits for a file whose top-level await is waiting for bootstrap(). Move what it imports out of that file',
+        ),
+      );
+    process.once('beforeExit', stuck);
+    loading.finally(() => process.off('beforeExit', stuck)).then(resolve, reject);
+  });
+}
+
+function codeOf(error: unknown): string {
+  return String((error as NodeJS.ErrnoException | undefined)?.code);
+}
