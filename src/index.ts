@@ -29,6 +29,7 @@ export { all, optional } from './decorators/dependency';
 export { Pipeline } from './decorators/pipeline';
 export { provide, type Provider } from './decorators/provide';
 export { everyRoute, route, RouteTable, type Route } from './decorators/route';
+export { Validate } from './decorators/validate';
 
 export type { ErrorCode } from './errors/codes';
 export { PipeweaveError } from './errors/pipeweave-error';
@@ -45,6 +46,8 @@ export { parallel } from './flow/parallel';
 export { policy } from './flow/policy';
 export { retry } from './flow/retry';
 export { timeout } from './flow/timeout';
+export type { ValidationFailure } from './flow/schema';
+export { validate } from './flow/validate';
 export { when } from './flow/when';
 
 export type { LifecycleEvent, LifecycleState } from './lifecycle/lifecycle';

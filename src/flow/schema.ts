@@ -1,0 +1,64 @@
+import type { MaybePromise } from '../chain/maybe-async';
+
+/** The reason of a run that `validate` or `@Validate` rejected. It never holds the values. */
+export interface ValidationFailure {
+  /** A path is dotted, as in `lines.0.sku`, and empty for the value as a whole. */
+  readonly fields: readonly { readonly path: string; readonly message: string }[];
+}
+
+export interface Fault {
+  readonly path: readonly PropertyKey[];
+  readonly message: string;
+}
+
+export interface Checker {
+  readonly name: string;
+  readonly async: boolean;
+  check(value: unknown): MaybePromise<Fault[]>;
+}
+
+type StandardResult = {
+  readonly issues?: readonly {
+    readonly message: string;
+    readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[];
+  }[];
+};
+
+/** What zod, Valibot, ArkType and others have in common. */
+export interface StandardSchema {
+  readonly '~standard': {
+    readonly vendor: string;
+    readonly validate: (value: unknown) => StandardResult | Promise<StandardResult>;
+  };
+}
+
+export function standardChecker({ '~standard': standard }: StandardSchema): Checker {
+  const faultsOf = ({ issues }: StandardResult): Fault[] =>
+    // A failure that lists no issue is still a failure.
+    (issues?.length === 0 ? [{ message: 'is not valid', path: [] }] : Array.from(issues ?? [])).map(
+      ({ message, path = [] }) => ({
+        message,
+        path: Array.from(path, (segment) => (typeof segment === 'object' ? segment.key : segment)),
+      }),
+    );
+  return {
+    name: `${standard.vendor} schema`,
+    async: false,
+    check(value) {
+      const result = standard.validate(value);
+      return result instanceof Promise ? result.then(faultsOf) : faultsOf(result);
+    },
+  };
+}
+
+/** Some libraries quote what they were given. Very short values are left, as they occur in any sentence. */
+export function toField(
+  { path, message }: Fault,
+  root: unknown,
+  prefix: readonly PropertyKey[] = [],
+): ValidationFailure['fields'][number] {
+  const value = path.reduce((at, key) => (at as Record<PropertyKey, unknown> | undefined)?.[key], root);
+  const text = typeof value === 'string' || typeof value === 'number' ? String(value) : '';
+  const safe = text.length >= 4 ? message.replaceAll(text, '***') : message.replaceAll(`"${text}"`, '"***"');
+  return { path: [...prefix, ...path].map(String).join('.'), message: safe };
+}
