@@ -1,0 +1,50 @@
+import { scryptSync } from 'node:crypto';
+import { expect, it } from 'vitest';
+import { runSample } from '../support/run-sample';
+
+const linesOf = async (name) => (await runSample(name)).trim().split('\n');
+
+it('user-signup stores one user with a real hash, and refuses three', async () => {
+  const lines = await linesOf('user-signup');
+  expect(lines.slice(0, -1)).toEqual([
+    'Signed up ada.lovelace <ada.lovelace@example.com>',
+    "save('Ada Lovelace') returned true",
+    "save('') returned false",
+    "save('Kurt Gödel') threw Rejected by Check: The password needs 10 characters.",
+    "save('ADA  LOVELACE') threw Rejected by Store: ada.lovelace is taken.",
+  ]);
+  const [{ password, passwordHash }, ...others] = JSON.parse(lines.at(-1).replace('Stored:', ''));
+  const [, salt, hash] = passwordHash.split(':');
+  expect([password, hash, others]).toEqual([undefined, scryptSync('analytical engine', salt, 32).toString('hex'), []]);
+});
+
+it('model-builder rounds in a slotted step, and times every ending', async () => {
+  expect((await linesOf('model-builder')).map((line) => line.replace(/[\d.]+ ms/, 'N ms'))).toEqual([
+    'BuildModel completed in N ms',
+    '{"slope":2.5,"intercept":-0.67}',
+    'BuildModel rejected in N ms',
+    'CheckInput: A line needs two different x values.',
+    'BuildModel failed in N ms',
+    'SaveInstance: Error: There is already a model named growth.',
+  ]);
+});
+
+it('order-preview prices and refuses', async () => {
+  expect(await linesOf('order-preview')).toEqual([
+    '2 tea: 900 cents',
+    '10 tea: 4050 cents',
+    '1.5 tea: refused by parameters. The quantity must be a whole number.',
+    '21 tea: refused by stock. Only 20 of tea in stock.',
+  ]);
+});
+
+it('checkout sells through a flaky payment server, and undoes a decline', async () => {
+  expect(await linesOf('checkout')).toEqual([
+    'Sold 2 tea for 1240 cents.',
+    'Sold 1 tea for 770 cents.',
+    'Charge refused: "The card was declined."',
+    'ReserveStock refused: "Not enough tea."',
+    'validate refused: {"fields":[{"path":"quantity","message":"quantity must not be less than 1"}]}',
+    'Stock 97, charged 1240 and 770.',
+  ]);
+});
