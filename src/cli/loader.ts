@@ -1,0 +1,39 @@
+import { register } from 'node:module';
+import { pathToFileURL } from 'node:url';
+import { PipeweaveError } from '../errors/pipeweave-error';
+import { findUp, isEsModule, resolveFrom } from './project';
+
+export type Loader = (file: string) => Promise<unknown>;
+
+const importFile: Loader = (file) => import(pathToFileURL(file).href);
+const requireFile: Loader = async (file) => require(file);
+
+/** Makes Node able to load `file` and its like, with the tools of the project that it belongs to. */
+export function prepareLoader(file: string): Loader {
+  process.setSourceMapsEnabled(true);
+  const esm = isEsModule(file);
+  if (/\.(?:[cm]?ts|tsx)$/.test(file)) registerTypeScript(file, esm);
+  return esm ? importFile : requireFile;
+}
+
+function registerTypeScript(file: string, esm: boolean): void {
+  const tsconfig = findUp(file, 'tsconfig.json');
+  // ts-node comes first because it emits decorator metadata, which tsx does not.
+  const tsNode = resolveFrom(file, esm ? 'ts-node/esm' : 'ts-node');
+  if (tsNode) {
+    // The environment is the only way to configure the ES module loader. Type errors are left to tsc.
+    process.env.TS_NODE_TRANSPILE_ONLY ??= 'true';
+    if (tsconfig) process.env.TS_NODE_PROJECT ??= tsconfig;
+    if (esm) register(pathToFileURL(tsNode));
+    else require(tsNode).register();
+    return;
+  }
+
+  const tsx = ['tsx/cjs/api', 'tsx/esm/api'].flatMap((request) => resolveFrom(file, request) ?? []);
+  if (tsx.length === 0) {
+    const fix = 'Install one (npm install --save-dev ts-node typescript), or give the compiled file.';
+    throw new PipeweaveError('PW_MISSING_PEER', `Loading TypeScript needs ts-node or tsx in the project. ${fix}`);
+  }
+  if (tsconfig) process.env.TSX_TSCONFIG_PATH ??= tsconfig;
+  for (const api of tsx) require(api).register();
+}
