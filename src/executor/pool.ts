@@ -69,31 +69,35 @@ export class Pool {
     const canceller = new Canceller(caller);
     return new Promise((resolve, reject) => {
       const giveUp = (error: unknown): void => {
+        this.accepted.delete(giveUp);
         canceller.abort(error);
         resolve(outcomeOf(failure(error, 'pool'), undefined));
       };
+      // A run that is cancelled while it waits gives up its place at once.
+      const cancel = (): void => giveUp(signal!.reason);
+      if (signal?.aborted) return cancel();
+      signal?.addEventListener('abort', cancel);
       this.accepted.add(giveUp);
-      this.activity.follow(this.runInTurn(work, canceller, giveUp).then(resolve, reject));
+
+      // The run continues from this `await`, so it keeps its submitter's async context rather than the last run's.
+      const runInTurn = async (): Promise<void> => {
+        const release = await new Promise<() => void>((turn) => this.turns.push(turn));
+        signal?.removeEventListener('abort', cancel);
+        try {
+          if (this.accepted.has(giveUp)) resolve(await work(canceller));
+        } finally {
+          canceller.release();
+          this.accepted.delete(giveUp);
+          release();
+        }
+      };
+      this.activity.follow(runInTurn().catch(reject));
     });
   }
 
   /** Ends every accepted run as failed. Those under way are aborted, and the others never start. */
   abandon(error: unknown): void {
     for (const giveUp of this.accepted) giveUp(error);
-    this.queue?.kill();
-    this.accepted.clear();
-  }
-
-  /** The run continues from this `await`, so it keeps its submitter's async context rather than the last run's. */
-  private async runInTurn(work: Work, canceller: Canceller, ticket: (error: unknown) => void): Promise<Outcome> {
-    const release = await new Promise<() => void>((turn) => this.turns.push(turn));
-    try {
-      return await work(canceller);
-    } finally {
-      canceller.release();
-      this.accepted.delete(ticket);
-      release();
-    }
   }
 
   private get turns(): Queue<Turn> {

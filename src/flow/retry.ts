@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Flow, Step } from '../chain/handler';
 import { wait } from '../chain/maybe-async';
 import type { RunState } from '../chain/run-state';
@@ -65,7 +64,17 @@ export function retry<Context>(steps: readonly Step<Context>[], options: RetryOp
 
 /** cockatiel's own retry policy is not used, because nothing can cut its wait short. */
 function pause(ms: number, run: RunState): Promise<void> {
-  return sleep(ms, undefined, { signal: run.cancellation?.signal }).catch(() => {});
+  const signal = run.cancellation?.signal;
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, ms);
+    signal?.addEventListener('abort', wake);
+    if (signal?.aborted) wake();
+  });
 }
 
 function backoffFrom(option: NonNullable<RetryOptions['backoff']>): () => Backoff {

@@ -1,6 +1,7 @@
-import { Configuration, everyRoute, Pipeline, PipelineExecutor, reject, route, RouteTable } from 'pipeweave';
+import { everyRoute, Pipeline, PipelineExecutor, reject, route } from 'pipeweave';
 import { expect, it } from 'vitest';
 import { quietLogger, start, thrownBy } from '../support/app';
+import { tableOf } from '../support/routes';
 
 class Job {
   log: string[] = [];
@@ -8,14 +9,7 @@ class Job {
 const say = (word) => (job) => void job.log.push(word);
 
 async function startWith(routes, ...components) {
-  @Configuration()
-  class Routes {
-    @RouteTable()
-    table() {
-      return routes;
-    }
-  }
-  const app = await start({ components: [Routes, ...components], logger: quietLogger() });
+  const app = await start({ components: [tableOf(...routes), ...components], logger: quietLogger() });
   return { app, executor: app.get(PipelineExecutor) };
 }
 
