@@ -41,15 +41,10 @@ export async function discover({ root, options: given, caller }: Request, report
 
   const scansByDefault = declared && !declared.options.components && !options.modules;
   const patterns = options.scan ?? (scansByDefault ? ['.'] : []);
-  const rootFile = declared?.site.moduleFile;
-  const from = given.scan || !declared ? caller : rootFile;
-  const excludeFrom = given.exclude || !declared ? caller : rootFile;
+  const from = given.scan || !declared ? caller : declared.site.file;
   const { exclude = [], importFile, modules, components = [] } = options;
   const results: Found[] = [];
-  checkSources(options);
-  if (patterns.length > 0) {
-    results.push(await scan({ patterns, exclude, from, excludeFrom, caller, root: rootFile, importFile }));
-  }
+  if (patterns.length > 0) results.push(await scan({ patterns, exclude, from, caller, importFile }));
   if (modules) results.push(await loadModules(modules));
   for (const { problems } of results) problems.forEach(report);
 
@@ -59,18 +54,6 @@ export async function discover({ root, options: given, caller }: Request, report
     else report(notAClass(type, index));
   }
   return { options, listed, classes: [...new Set([...results.flatMap(({ classes }) => classes), ...listed])] };
-}
-
-function checkSources({ scan: patterns = [], exclude = [], importFile, modules }: ApplicationOptions): void {
-  if ([...patterns, ...exclude].some((pattern) => typeof pattern !== 'string' || pattern === '')) {
-    throw invalidOption("Each entry of scan and exclude must be a folder, a file or a glob, such as './handlers'.");
-  }
-  if (importFile !== undefined && typeof importFile !== 'function') {
-    throw invalidOption('importFile must be a function, such as (f) => import(f).');
-  }
-  if (modules !== undefined && (typeof modules !== 'object' || modules === null)) {
-    throw invalidOption('modules must be an array of modules, or the record from import.meta.glob.');
-  }
 }
 
 function notAClass(value: unknown, index: number): Parameters<Report>[0] {

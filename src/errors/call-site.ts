@@ -12,38 +12,22 @@ export function formatLocation({ file, line }: SourceLocation): string {
 
 const keepFrames = (_error: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 
-function framesAbove(callee: (...args: never[]) => unknown, limit: number): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  try {
-    Error.prepareStackTrace = keepFrames;
-    Error.stackTraceLimit = limit;
-    Error.captureStackTrace(holder, callee);
-    return Array.isArray(holder.stack) ? holder.stack : [];
-  } finally {
-    Error.prepareStackTrace = prepareStackTrace;
-    Error.stackTraceLimit = stackTraceLimit;
-  }
-}
-
-/** A module's own code is a nameless function that starts on the first line. */
-function isTopLevel(frame: NodeJS.CallSite): boolean {
-  return !frame.getFunctionName() && !!frame.getFileName() && (frame.getEnclosingLineNumber?.() ?? 1) <= 1;
-}
-
-/** The files whose top-level code is running now, or is awaiting what is. */
-export function filesOnStack(): string[] {
-  return framesAbove(filesOnStack, Infinity)
-    .filter(isTopLevel)
-    .flatMap((frame) => toPath(frame.getFileName()) ?? []);
-}
-
 /** Where something was declared. Capturing is cheap; source maps are consulted only when `location` is read. */
 export class CallSite {
   /** Records who called `callee`. */
   static of(callee: (...args: never[]) => unknown): CallSite {
-    // Enough frames to see past a user's own decorator that wraps ours, and the compiler's helpers that call it.
-    return new CallSite(framesAbove(callee, 8));
+    const { prepareStackTrace, stackTraceLimit } = Error;
+    const holder: { stack?: NodeJS.CallSite[] } = {};
+    try {
+      Error.prepareStackTrace = keepFrames;
+      // More than one frame, to see past a user's own decorator that wraps ours.
+      Error.stackTraceLimit = 3;
+      Error.captureStackTrace(holder, callee);
+      return new CallSite(Array.isArray(holder.stack) ? holder.stack : []);
+    } finally {
+      Error.prepareStackTrace = prepareStackTrace;
+      Error.stackTraceLimit = stackTraceLimit;
+    }
   }
 
   private constructor(private readonly frames: readonly NodeJS.CallSite[]) {}
@@ -55,7 +39,8 @@ export class CallSite {
 
   /** The file whose top-level code led here, or `file` when that is out of sight. */
   get moduleFile(): string | undefined {
-    return toPath(this.frames.find(isTopLevel)?.getFileName()) ?? this.file;
+    const topLevel = this.frames.find((frame) => !frame.getFunctionName() && frame.getFileName());
+    return toPath(topLevel?.getFileName()) ?? this.file;
   }
 
   get location(): SourceLocation | undefined {

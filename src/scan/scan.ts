@@ -1,81 +1,82 @@
-import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { declaredIn } from '../decorators/declarations';
-import { filesOnStack } from '../errors/call-site';
-import { exportedBy, type Found } from './found';
-import { ModuleFormats } from './module-format';
-import { codeOf, stalled, threw, unmatched } from './problems';
-import { folderOf, select, type Selection } from './select';
-import { identityOf, isTypeScript, realPathOf } from './source-files';
-import { Stall, unlessStalled } from './stall';
+import { dirname, isAbsolute } from 'node:path';
+import type { Class } from '../chain/token';
+import { declaredIn, isDeclared } from '../decorators/declarations';
+import type { WiringProblem } from '../errors/wiring-error';
+import { findFiles, isTypeScript, withoutTwins } from './find-files';
+import { entryFile, isCommonJs, loadFile, whyNotLoaded } from './load-file';
 
-export type { Found } from './found';
-export { loadModules, type Modules } from './modules';
-
-export interface ScanRequest extends Selection {
+export interface ScanRequest {
+  /** Folders, files or globs. */
+  readonly patterns: readonly string[];
+  readonly exclude: readonly string[];
+  /** The running file that declared the patterns, which they are relative to. */
+  readonly from: string | undefined;
   /** The running file that called `bootstrap`. It may be waiting for this scan. */
   readonly caller: string | undefined;
-  /** The running file that declared the root class. */
-  readonly root?: string;
   /** Loads a file where Node alone cannot. */
   readonly importFile?: (file: string) => Promise<unknown>;
 }
 
-/** Loads the files that match, and gives the decorated classes in them. */
-export async function scan(request: ScanRequest): Promise<Found> {
-  const { from, caller, root, importFile } = request;
-  const started = [entryFile(), ...filesOnStack(), root, from, caller].filter((file) => file !== undefined);
-  const running = new Map(started.map((file) => [identityOf(file), file]));
-  // Lets a CommonJS caller reach its end, so that a scanned file that imports it sees all of its exports.
-  await undefined;
+export interface Found {
+  readonly classes: Class<object>[];
+  readonly problems: WiringProblem[];
+}
 
-  const selected = select(request);
-  const problems = selected.unmatched.map((pattern) => unmatched(pattern, folderOf(from)));
-  const formats = new ModuleFormats();
-  const classes: Found['classes'] = [];
-  // One at a time: which end of an import cycle runs first must not be left to the disk.
-  for (const [identity, match] of selected.files) {
-    const file = running.get(identity) ?? match;
-    let byNode = false;
+/** Loads the files that match, and gives the decorated classes in them, exported or not. */
+export async function scan({ patterns, exclude, from, caller, importFile }: ScanRequest): Promise<Found> {
+  const base = from && isAbsolute(from) ? dirname(from) : process.cwd();
+  const found: Found = { classes: [], problems: [] };
+  const files = new Set<string>();
+  for (const pattern of patterns) {
+    const matches = await findFiles(base, pattern);
+    for (const file of matches) files.add(file);
+    if (matches.length > 0) continue;
+    const fix = 'Correct it; in a bundle, which has no files to scan, list components or modules instead.';
+    found.problems.push({
+      kind: 'scan',
+      message: `The scan of '${pattern}' from ${base} matches no file. ${fix}`,
+      involved: [],
+    });
+  }
+  for (const pattern of exclude) for (const file of await findFiles(base, pattern)) files.delete(file);
+
+  // These may be waiting for this very scan, and importing them would wait for that in turn.
+  const running = new Set([from, caller, entryFile()]);
+  const commonJs = isCommonJs(from);
+  for (const file of withoutTwins(files, isTypeScript(from ?? ''))) {
     try {
-      let module: unknown;
-      if (running.has(identity)) module = require.cache?.[file]?.exports;
-      else if (importFile) module = await importFile(file);
-      else {
-        const required = canRequire(file) && !formats.isEsm(realPathOf(file)) ? tryRequire(file) : undefined;
-        byNode = !required;
-        module = required ? required.exports : await unlessStalled(import(pathToFileURL(file).href), file, running);
-      }
-      if (module instanceof Stall) problems.push(stalled(file, module.waitsFor));
-      else classes.push(...declaredIn(realPathOf(file)), ...declaredIn(file), ...exportedBy(module));
+      const loading = running.has(file) ? {} : importFile ? importFile(file) : loadFile(file, commonJs);
+      found.classes.push(...classesOf(loading instanceof Promise ? await loading : loading), ...declaredIn(file));
     } catch (cause) {
-      problems.push(threw(file, cause, byNode));
+      const involved = [{ name: 'The file', location: { file, line: 1 } }];
+      found.problems.push({ kind: 'scan', message: whyNotLoaded(file, cause), involved, cause });
     }
   }
-  return { classes: [...new Set(classes)], problems };
+  return found;
 }
 
-function entryFile(): string | undefined {
-  try {
-    // The command line may name a link or a folder, or leave out the extension.
-    return process.argv[1] ? require.resolve(resolve(process.argv[1])) : undefined;
-  } catch {
-    return undefined;
+/** Module objects, or the record from Vite's `import.meta.glob`, eager or not. */
+export type Modules = readonly object[] | Readonly<Record<string, unknown>>;
+
+export async function loadModules(modules: Modules): Promise<Found> {
+  const found: Found = { classes: [], problems: [] };
+  for (const [name, entry] of Object.entries(modules)) {
+    try {
+      found.classes.push(...classesOf(typeof entry === 'function' && !entry.prototype ? await entry() : await entry));
+    } catch (cause) {
+      found.problems.push({ kind: 'scan', message: whyNotLoaded(name, cause), involved: [], cause });
+    }
   }
-}
-
-/** ts-node and tsx add `.ts` to the extensions. A test runner with a `require` of its own lists none at all. */
-function canRequire(file: string): boolean {
-  const extensions = require.extensions ?? {};
-  return !isTypeScript(file) || '.ts' in extensions || !('.js' in extensions);
-}
-
-/** Gives nothing for a file that turns out to be an ES module that only `import` can load. */
-function tryRequire(file: string): { exports: unknown } | undefined {
-  try {
-    return { exports: require(file) };
-  } catch (error) {
-    if (/^ERR_REQUIRE_(ESM|ASYNC_MODULE|CYCLE_MODULE)$/.test(codeOf(error)) && !isTypeScript(file)) return undefined;
-    throw error;
+  if (Object.keys(modules).length === 0 && !Array.isArray(modules)) {
+    found.problems.push({
+      kind: 'scan',
+      message: 'modules is empty. Correct the pattern of import.meta.glob.',
+      involved: [],
+    });
   }
+  return found;
+}
+
+function classesOf(exported: unknown): Class<object>[] {
+  return [exported, ...Object.values(exported ?? {})].filter(isDeclared);
 }
