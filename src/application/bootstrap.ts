@@ -4,7 +4,7 @@ import { WiringError } from '../errors/wiring-error';
 import type { Application } from './application';
 import { requestOf, type Request } from './discover';
 import type { ApplicationOptions } from './options';
-import { planApplication, type Adjustments } from './plan';
+import { planApplication, type Adjustments, type Plan } from './plan';
 import { rootOf } from './root';
 import { Runtime } from './runtime';
 
@@ -26,8 +26,14 @@ export function bootstrap(
   return launch(requestOf(first, second, CallSite.of(bootstrap).file));
 }
 
+type Intercept = (request: Request, plan: (request: Request) => Promise<Plan>) => Promise<never>;
+
 /** @internal */
 export async function launch(request: Request, adjustments: Omit<Adjustments, 'parent'> = {}): Promise<Runtime> {
+  // The pipeweave command takes the plan instead. A registered symbol also reaches a copy of pipeweave in a bundle.
+  const intercept = Reflect.get(globalThis, Symbol.for('pipeweave.intercept')) as Intercept | undefined;
+  if (intercept) return intercept(request, (changed) => planApplication(changed, adjustments));
+
   const parent = Runtime.owning(request.options?.parent ?? rootOf(request.root)?.options.parent);
   const plan = await planApplication(request, { ...adjustments, parent: parent?.plan });
   if (plan.problems.length > 0) throw new WiringError(plan.problems);
