@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { describeApplication } from '../application/describe';
+import { describeApplication, type ApplicationDescription } from '../application/describe';
+import { messageOf } from '../errors/pipeweave-error';
 import { filterDescription } from '../inspect/filter';
 import { renderHtml } from '../inspect/html';
 import { renderMermaid } from '../inspect/mermaid';
@@ -24,25 +25,32 @@ export async function execute(command: Command): Promise<Result> {
 
   const base = process.cwd();
   const { plan, name = basename(command.file) } = await planTarget(command);
-  if (plan.problems.length > 0) {
-    // They are what `check` is asked for, but only the reason why `inspect` has nothing to show.
-    const stream = command.name === 'check' ? 'stdout' : 'stderr';
-    return { exitCode: 1, [stream]: renderProblems(plan.problems, { base, color: hasColor(process[stream]) }) };
-  }
-
+  const problems = (stream: NodeJS.WriteStream): string =>
+    renderProblems(plan.problems, { base, color: hasColor(stream) });
+  const faulty = plan.problems.length > 0;
   const whole = describeApplication(plan.chains, plan.graph);
   if (command.name === 'check') {
+    if (faulty) return { exitCode: 1, stdout: problems(process.stdout) };
     const checked = `${count(whole.chains.length, 'chain')} and ${count(whole.providers.length, 'provider')}`;
     return { exitCode: 0, stdout: `No wiring problems in ${checked}.\n` };
   }
-  const description = filterDescription(whole, command.filter);
+
+  // Seeing the chains helps in mending them, so they are drawn in spite of problems. One of those may be why a filter fails.
+  let description: ApplicationDescription;
+  try {
+    description = filterDescription(whole, command.filter);
+  } catch (error) {
+    if (!faulty) throw error;
+    return { exitCode: 1, stderr: `${messageOf(error)}\n${problems(process.stderr)}` };
+  }
   const render = {
     text: () => renderText(description, { base, color: hasColor(process.stdout) }),
     json: () => `${JSON.stringify(description, undefined, 2)}\n`,
     mermaid: () => renderMermaid(description),
     html: () => renderHtml(description, { base, title: name }),
   };
-  return { exitCode: 0, stdout: render[command.format]() };
+  const stdout = render[command.format]();
+  return faulty ? { exitCode: 1, stdout, stderr: `\n${problems(process.stderr)}` } : { exitCode: 0, stdout };
 }
 
 function hasColor(stream: NodeJS.WriteStream): boolean {

@@ -5,6 +5,9 @@ import { findUp, isEsModule, resolveFrom } from './project';
 
 export type Loader = (file: string) => Promise<unknown>;
 
+/** A tsconfig meant for a bundler would have ts-node emit `import` statements, which `require` cannot run. */
+const COMMON_JS = { module: 'node16', moduleResolution: 'node16', verbatimModuleSyntax: false };
+
 const importFile: Loader = (file) => import(pathToFileURL(file).href);
 const requireFile: Loader = async (file) => require(file);
 
@@ -25,7 +28,7 @@ function registerTypeScript(file: string, esm: boolean): void {
     process.env.TS_NODE_TRANSPILE_ONLY ??= 'true';
     if (tsconfig) process.env.TS_NODE_PROJECT ??= tsconfig;
     if (esm) register(pathToFileURL(tsNode));
-    else require(tsNode).register();
+    else require(tsNode).register({ compilerOptions: COMMON_JS });
     return;
   }
 

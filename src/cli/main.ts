@@ -14,7 +14,7 @@ function end({ exitCode, stdout = '', stderr = '' }: Result): void {
   // A reader such as `head` may leave early.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? exitCode : 2));
   // The user's files may have left timers or sockets open, so the process does not end by itself.
-  process.stderr.write(stderr, () => write(stdout, (error) => error ?? process.exit(exitCode)));
+  write(stdout, (error) => error ?? process.stderr.write(stderr, () => process.exit(exitCode)));
 }
 
 function fail(error: unknown): void {

@@ -10,7 +10,7 @@ import type { Target } from './arguments';
 import { prepareLoader } from './loader';
 
 /** How long a file with no root class is given to reach its `bootstrap` call, once it has loaded. */
-const BOOTSTRAP_WAIT_MS = 5000;
+const BOOTSTRAP_WAIT_MS = 30_000;
 
 /** An application to plan, with the planner of the copy of pipeweave that it uses. */
 interface Launch {

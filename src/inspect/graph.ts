@@ -48,7 +48,7 @@ function layOut(providers: readonly ProviderDescription[]): Map<number, Box> {
   const depths = new Map<number, number>();
   const columns: ProviderDescription[][] = [];
   for (const provider of providers) {
-    const depth = provider.dependencies.reduce((most, id) => Math.max(most, (depths.get(id) ?? 0) + 1), 0);
+    const depth = provider.dependencies.reduce((most, id) => Math.max(most, (depths.get(id) ?? -1) + 1), 0);
     depths.set(provider.id, depth);
     (columns[depth] ??= []).push(provider);
   }

@@ -1,0 +1,4 @@
+import { EnablePipelines } from 'pipeweave';
+
+@EnablePipelines()
+export class Shop {}
