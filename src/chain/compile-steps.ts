@@ -20,6 +20,8 @@ interface Setting {
   /** Makes every `next()` return a promise, as an async method's type says it does. */
   readonly promised: boolean;
   readonly depth: number;
+  /** Clean-up runs even when the context is done. */
+  readonly cleanUp?: boolean;
 }
 
 /** Runs one handler, given its instance. */
@@ -35,6 +37,7 @@ export class StepCompiler {
   constructor(
     private readonly environment: Environment,
     all: readonly StepNode[],
+    private readonly isDone?: Row['isDone'],
   ) {
     this.observers = [...environment.observers];
     this.indexes = new Map(flatten(all).map((node, index) => [node, index]));
@@ -47,33 +50,36 @@ export class StepCompiler {
     return node.branches.some(({ nodes }) => nodes.some((inner) => this.isAsync(inner)));
   }
 
-  block(nodes: readonly StepNode[], promised = false, depth = 0): Block {
-    const segment = sequence(this.row(nodes, { cancellable: true, promised, depth }));
+  block(nodes: readonly StepNode[], promised = false, depth = 0, cleanUp = false): Block {
+    const segment = sequence(this.row(nodes, { cancellable: true, promised, depth, cleanUp }));
     return (context, run) => segment(context, run, giveStop);
   }
 
   /** Built from the end, because each `around` handler wraps all that follows it. */
-  row(nodes: readonly StepNode[], { cancellable, promised, depth }: Setting): Row {
+  row(nodes: readonly StepNode[], { cancellable, promised, depth, cleanUp = false }: Setting): Row {
+    const isDone = cleanUp ? undefined : this.isDone;
     let links: Link[] = [];
     let rest: Row['rest'];
     let async = promised;
     for (const node of nodes.toReversed()) {
       async ||= this.isAsync(node);
       if (node.composite || !this.sourceOf(node).shape.around) {
-        links.push(this.link(node, promised, depth));
+        links.push(this.link(node, promised, depth, cleanUp));
         continue;
       }
-      const wrapped = sequence({ links: links.reverse(), rest, cancellable });
+      const wrapped = sequence({ links: links.reverse(), rest, cancellable, isDone });
       const segment = this.around(node, depth, { name: node.name, rest: wrapped, promised: async });
       [links, rest] = [[], { name: node.name, segment }];
     }
-    return { links: links.reverse(), rest, cancellable };
+    return { links: links.reverse(), rest, cancellable, isDone };
   }
 
-  private link(node: StepNode, promised: boolean, depth: number): Link {
+  private link(node: StepNode, promised: boolean, depth: number, cleanUp: boolean): Link {
     const { name, composite, body = false } = node;
     if (composite) {
-      const handle = composite.build(node.branches.map(({ nodes }) => this.block(nodes, promised, depth + 1)));
+      const handle = composite.build(
+        node.branches.map(({ label, nodes }) => this.block(nodes, promised, depth + 1, cleanUp || label === 'finally')),
+      );
       const link: Link = { name, target: { handle }, async: this.isAsync(node), body };
       if (!this.instrumented) return link;
       const block: Block = (context, run) => perform(link, context, run);

@@ -7,6 +7,7 @@ import { andThen, drive } from './maybe-async';
 import { observeRun } from './observe';
 import { outcomeOf } from './outcome';
 import { flatten, type ChainPlan } from './plan';
+import type { Row } from './row';
 import type { RunState } from './run-state';
 import { createWalker } from './sequence';
 import type { Stop } from './stop';
@@ -27,9 +28,9 @@ export interface CompiledChain {
   fuse<T>(opening: Opening): T | undefined;
 }
 
-export function compileChain(plan: ChainPlan, environment: Environment): CompiledChain {
+export function compileChain(plan: ChainPlan, environment: Environment, isDone?: Row['isDone']): CompiledChain {
   const all = [...plan.nodes, ...plan.tail];
-  const steps = new StepCompiler(environment, all);
+  const steps = new StepCompiler(environment, all, isDone);
   const asyncStep = flatten(all).find((node) => (node.composite ? node.composite.async : steps.isAsync(node)))?.name;
   const async = plan.async || asyncStep !== undefined;
 

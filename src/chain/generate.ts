@@ -22,10 +22,13 @@ export interface Opening {
  * Straight-line code for a row. In a loop, one call site sees every handler and V8 inlines none;
  * here each handler has a site of its own. The source holds only fixed text and numbers, never a user's.
  */
-export function generate<T>({ links, rest, cancellable }: Row, walker: Walker, opening: Opening): T | undefined {
+export function generate<T>(row: Row, walker: Walker, opening: Opening): T | undefined {
+  const { links, rest, cancellable, isDone } = row;
   if (links.length === 0 || links.length > MAX_LINKS) return undefined;
 
-  const check = cancellable ? 'if (k !== undefined && k.aborted) break interrupted;' : '';
+  const check =
+    (cancellable ? 'if (k !== undefined && k.aborted) break interrupted;' : '') +
+    (isDone ? 'if (isDone(c)) break interrupted;' : '');
   const async = links.some((link) => link.async);
   // `end` may throw to the caller, so every exit leaves the `try` before it is called.
   const source = `
@@ -49,7 +52,7 @@ export function generate<T>({ links, rest, cancellable }: Row, walker: Walker, o
       return walker.returned(c, r, end, i, v);
     };`;
   const targets = links.map((link) => link.target);
-  return evaluate(source, { targets, walker, rest: rest?.segment, isThenable, ...opening.scope });
+  return evaluate(source, { targets, walker, rest: rest?.segment, isThenable, isDone, ...opening.scope });
 }
 
 function callOf({ async, body }: Link, index: number, opening: Opening): string {

@@ -9,6 +9,8 @@ export interface Row {
   readonly rest?: { readonly name: string; readonly segment: Segment };
   /** False where a run can have no signal, so that nothing need be asked between steps. */
   readonly cancellable: boolean;
+  /** Asked before each step. Once it is true the run finishes, as when an HTTP valve has answered. */
+  readonly isDone?: (context: unknown) => boolean;
 }
 
 /** The general way through a row. Generated code handles the usual case and hands everything else to these. */

@@ -3,7 +3,7 @@ import { interpret, perform, type End, type Segment } from './link';
 import type { MaybePromise } from './maybe-async';
 import type { Row, Walker } from './row';
 import type { RunState } from './run-state';
-import { failure, type Progress, type Stop } from './stop';
+import { failure, Stop, type Progress } from './stop';
 
 export function sequence(row: Row): Segment {
   const walker = createWalker(row);
@@ -14,18 +14,19 @@ export function sequence(row: Row): Segment {
   return generated ?? ((context, run, end) => walker.from(context, run, end, 0));
 }
 
-export function createWalker({ links, rest }: Row): Walker {
-  function interruption(run: RunState, name: string): Stop | undefined {
-    return run.cancellation?.aborted ? failure(run.cancellation.reason, name) : undefined;
+export function createWalker({ links, rest, isDone }: Row): Walker {
+  function interruption(context: unknown, run: RunState, name: string): Stop | undefined {
+    if (run.cancellation?.aborted) return failure(run.cancellation.reason, name);
+    return isDone?.(context) ? new Stop('finish', undefined, name) : undefined;
   }
 
   function step(context: unknown, run: RunState, index: number): Progress {
-    return interruption(run, links[index].name) ?? perform(links[index], context, run);
+    return interruption(context, run, links[index].name) ?? perform(links[index], context, run);
   }
 
   function leave<T>(context: unknown, run: RunState, end: End<T>, stop: Stop | undefined): MaybePromise<T> {
     if (stop !== undefined || rest === undefined) return end(context, run, stop);
-    stop = interruption(run, rest.name);
+    stop = interruption(context, run, rest.name);
     return stop ? end(context, run, stop) : rest.segment(context, run, end);
   }
 

@@ -1,0 +1,206 @@
+import { launch } from '../../application/bootstrap';
+import type { ApplicationOptions } from '../../application/options';
+import { classesIn } from '../../application/plan';
+import type { Runtime } from '../../application/runtime';
+import type { Environment } from '../../chain/environment';
+import type { StepNode } from '../../chain/plan';
+import type { Class } from '../../chain/token';
+import { invalidOption } from '../../errors/options';
+import { PipeweaveError } from '../../errors/pipeweave-error';
+import { Activity } from '../../lifecycle/activity';
+import { endsWithin } from '../../lifecycle/deadline';
+import { Lifecycle, type LifecycleState } from '../../lifecycle/lifecycle';
+import { logError, type Logger } from '../../lifecycle/logger';
+import { StartStack } from '../../lifecycle/start-stack';
+import type { ContainerOptions, ValveEntry } from '../options';
+import type { Container, ContainerEvent } from '../server';
+import type { SessionOptions } from '../sessions/manager';
+import { bindValve, planValve, planValves, type BoundValve, type PathKey, type PlannedValve } from './valve-plan';
+
+/** What a container takes from the one above it. */
+export interface Surroundings {
+  readonly logger: Logger;
+  readonly drainTimeoutMs: number;
+  readonly sessionOptions: SessionOptions;
+  readonly runtime: Runtime | undefined;
+}
+
+/** Valves, a lifecycle, a place to resolve classes, and a count of requests in flight. */
+export abstract class BaseContainer implements Container, Surroundings {
+  readonly lifecycle: Lifecycle<ContainerEvent>;
+  readonly logger: Logger;
+  readonly drainTimeoutMs: number;
+  readonly sessionOptions: SessionOptions;
+  runtime: Runtime | undefined;
+  valves: readonly PlannedValve[];
+  /** Requests that began since the last removal. Older ones are counted in `earlier`. */
+  requests = new Activity();
+  logs: BoundValve['hooks'] = [];
+  abstract readonly pathKey: PathKey;
+  protected readonly started = new StartStack();
+  private earlier: Promise<unknown> = Promise.resolve();
+  private readonly bound = new Map<PlannedValve, BoundValve>();
+  private edits: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly title: string,
+    options: ContainerOptions,
+    private readonly above: Surroundings,
+    tickIntervalMs?: number,
+  ) {
+    this.logger = above.logger;
+    this.drainTimeoutMs = above.drainTimeoutMs;
+    this.sessionOptions = { ...above.sessionOptions, ...options.sessions };
+    this.valves = planValves(options.valves);
+    this.lifecycle = new Lifecycle(
+      {
+        start: () => this.open(),
+        drain: () => this.drain(),
+        stop: () => this.started.unwind(),
+        tick: () => this.tick(),
+      },
+      { name: title, logger: () => this.logger, tickIntervalMs },
+    );
+  }
+
+  get state(): LifecycleState {
+    return this.lifecycle.state;
+  }
+
+  subscribe(listener: (event: ContainerEvent) => unknown): () => void {
+    return this.lifecycle.subscribe(listener);
+  }
+
+  start(): Promise<void> {
+    return this.inTurn(() => this.lifecycle.start());
+  }
+
+  stop(): Promise<void> {
+    return this.inTurn(() => this.lifecycle.stop());
+  }
+
+  addValve(entry: ValveEntry): Promise<void> {
+    return this.inTurn(async () => {
+      const valve = planValve(entry);
+      if (this.state === 'STARTED') {
+        await this.provide(classesIn([valve.node]));
+        await this.startValve(valve);
+      }
+      this.setValves([...this.valves, valve]);
+      this.lifecycle.emit({ type: 'add-valve', name: valve.node.name });
+    });
+  }
+
+  removeValve(entry: ValveEntry): Promise<void> {
+    return this.inTurn(async () => {
+      const valve = this.valves.findLast((other) => other.entry === entry || other.node.step === entry);
+      if (!valve) throw invalidOption(`${this.title} has no such valve. Pass the very one that was added.`);
+      this.setValves(this.valves.filter((other) => other !== valve));
+      this.lifecycle.emit({ type: 'remove-valve', name: valve.node.name });
+      await this.outwaitRequests();
+      await this.stopValve(valve);
+    });
+  }
+
+  forgetRequests(): void {
+    this.requests = new Activity();
+  }
+
+  protected abstract get children(): readonly BaseContainer[];
+
+  /** Compiles the valves and the basic step. */
+  protected abstract compile(valves: readonly StepNode[], environment: Environment): void;
+
+  /** Starts what comes before the valves. */
+  protected abstract prepare(valveClasses: readonly Class<object>[]): Promise<void>;
+
+  protected async open(): Promise<void> {
+    this.runtime = this.above.runtime;
+    await this.prepare(classesIn(this.valves.map(({ node }) => node)));
+    this.started.push('its children', () => {
+      const stack = new StartStack();
+      for (const child of this.children) stack.push(child.title, () => child.stop());
+      return stack.unwind();
+    });
+    for (const child of this.children) await child.start();
+    for (const valve of this.valves) await this.startValve(valve);
+    this.recompile();
+  }
+
+  protected drain(): Promise<void> {
+    return this.outwaitRequests();
+  }
+
+  protected async tick(): Promise<void> {
+    for (const { owner } of [...this.bound.values()].flatMap(({ hooks }) => hooks)) {
+      try {
+        await owner.tick?.();
+      } catch (error) {
+        logError(this.logger, error, `A valve of ${this.title} failed its periodic work.`);
+      }
+    }
+    for (const child of this.children) await child.lifecycle.tick();
+  }
+
+  /** Makes the classes resolvable, in a child application if the one above does not provide them all. */
+  protected async provide(uses: readonly Class<object>[], own?: ApplicationOptions): Promise<void> {
+    const { runtime, logger } = this;
+    if (runtime && !own && uses.every((type) => runtime.plan.graph.provides(type))) return;
+    const child = await launch({ options: { ...own, logger, parent: runtime?.container } }, { uses });
+    this.started.push('its components', () => child.close());
+    this.runtime = child;
+  }
+
+  /** Changes, starts and stops go one at a time, so each sees the whole of the last. */
+  protected inTurn<T>(change: () => Promise<T>): Promise<T> {
+    const done = this.edits.then(change);
+    this.edits = done.catch(() => {});
+    return done;
+  }
+
+  /** Waits for the requests now in flight, but not for those that come meanwhile. */
+  protected async outwaitRequests(): Promise<void> {
+    this.earlier = Promise.all([this.earlier, this.requests.idle()]).then(() => {});
+    this.requests = new Activity();
+    if (await endsWithin(this.drainTimeoutMs, this.earlier)) return;
+    this.earlier = Promise.resolve();
+    const message = `Requests were still in flight after ${this.drainTimeoutMs} ms. Raise drainTimeoutMs, or find what is slow.`;
+    logError(this.logger, new PipeweaveError('PW_CLOSED', message), `${this.title} is not waiting any longer.`);
+  }
+
+  private setValves(valves: readonly PlannedValve[]): void {
+    this.valves = valves;
+    if (this.state === 'STARTED') this.recompile();
+  }
+
+  private recompile(): void {
+    const bound = this.valves.map((valve) => this.bound.get(valve)!);
+    this.logs = bound.flatMap(({ hooks }) => hooks).filter(({ owner }) => owner.logRequest);
+    this.compile(
+      bound.map(({ node }) => node),
+      this.runtime!.environment,
+    );
+  }
+
+  private async startValve(valve: PlannedValve): Promise<void> {
+    const bound = bindValve(valve, this.runtime!.environment, this.pathKey);
+    const hooks: BoundValve['hooks'][number][] = [];
+    this.bound.set(valve, { ...bound, hooks });
+    this.started.push(valve.node.name, () => this.stopValve(valve));
+    try {
+      for (const hook of bound.hooks) {
+        await hook.owner.start?.({ logger: this.logger });
+        hooks.push(hook);
+      }
+    } catch (error) {
+      await this.stopValve(valve);
+      throw error;
+    }
+  }
+
+  private async stopValve(valve: PlannedValve): Promise<void> {
+    const hooks = this.bound.get(valve)?.hooks ?? [];
+    this.bound.delete(valve);
+    for (const { owner } of hooks.toReversed()) await owner.stop?.();
+  }
+}

@@ -1,0 +1,81 @@
+import { StepCompiler } from '../../chain/compile-steps';
+import type { Block } from '../../chain/composite';
+import type { Environment } from '../../chain/environment';
+import { isThenable } from '../../chain/maybe-async';
+import { stepName, type StepNode } from '../../chain/plan';
+import { Stop } from '../../chain/stop';
+import { isClass, type Class } from '../../chain/token';
+import { Ending } from '../../chain/verdict';
+import { checkKeys, invalidOption } from '../../errors/options';
+import { HttpError } from '../http-error';
+import { isAnswered, type OpenExchange } from '../open-exchange';
+import type { EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from '../options';
+import { isStream, sendStream } from '../send';
+import { basicStep, planValves, type PlannedValve } from './valve-plan';
+
+const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options'] as const;
+
+export function compileBlock(nodes: readonly StepNode[], environment: Environment): Block {
+  return new StepCompiler(environment, nodes, isAnswered).block(nodes);
+}
+
+/** The innermost container: one endpoint and its own valves. Its context starts and stops them. */
+export class Wrapper {
+  readonly valves: readonly PlannedValve[];
+  readonly type: Class<object> | undefined;
+  readonly name: string;
+  block!: Block;
+  private readonly serve: EndpointFunction;
+
+  constructor(
+    readonly pattern: string,
+    entry: EndpointEntry,
+  ) {
+    const wrapped = typeof entry === 'object' && entry !== null && 'use' in entry;
+    if (wrapped) checkKeys(`The endpoint '${pattern}'`, entry, ['use', 'valves']);
+    const target = (wrapped ? entry.use : entry) as EndpointTarget;
+    this.valves = planValves(wrapped ? entry.valves : []);
+    this.type = isClass(target) ? (target as Class<object>) : undefined;
+    this.name = this.type || typeof target === 'object' ? stepName(target).replace(/^anonymous$/, pattern) : pattern;
+    this.serve = typeof target === 'function' && !this.type ? (target as EndpointFunction) : this.byMethod(target);
+  }
+
+  compile(valves: readonly StepNode[], environment: Environment): void {
+    const { serve, name } = this;
+    const keep = (exchange: OpenExchange, value: unknown): unknown => {
+      if (value instanceof Ending) return value;
+      if (value instanceof Error) throw value;
+      if (isStream(value)) return sendStream(exchange, value);
+      exchange.replied = true;
+      // `return response.end()` gives the response, which is no reply.
+      if (value !== undefined && value !== exchange.response) exchange.reply = value;
+      return new Stop('finish', exchange.reply, name);
+    };
+    const basic = basicStep(name, (exchange, run) => {
+      const value = serve(exchange, run);
+      return isThenable(value) ? value.then((settled) => keep(exchange, settled)) : keep(exchange, value);
+    });
+    this.block = compileBlock([...valves, basic], environment);
+  }
+
+  private byMethod(target: EndpointTarget): EndpointFunction {
+    const { type } = this;
+    const shape: EndpointMethods | undefined = type ? type.prototype : target;
+    const served = new Map(
+      METHODS.filter((method) => typeof shape?.[method] === 'function').map((method) => [method.toUpperCase(), method]),
+    );
+    if (served.size === 0) {
+      throw invalidOption(
+        `The endpoint '${this.pattern}' serves nothing. Give a function, or a class with methods such as get() and post().`,
+      );
+    }
+    if (served.has('GET') && !served.has('HEAD')) served.set('HEAD', 'get');
+    const allow = [...new Set([...served.keys(), 'OPTIONS'])].join(', ');
+    return (exchange, run) => {
+      const method = served.get(exchange.method);
+      if (method) return ((type ? run.resolve(type) : shape) as EndpointMethods)[method]!(exchange, run);
+      if (exchange.method !== 'OPTIONS') throw new HttpError(405, undefined, { headers: { Allow: allow } });
+      return exchange.setHeader('Allow', allow);
+    };
+  }
+}

@@ -1,0 +1,76 @@
+import type { Handler } from '../chain/handler';
+import type { Class } from '../chain/token';
+import type { ClassDecoratorFor } from '../decorators/component';
+import { checkOptions, declare, PROVIDER_KEYS, type ProviderOptions } from '../decorators/declarations';
+import type { Dependency } from '../decorators/dependency';
+import { CallSite } from '../errors/call-site';
+import type { Exchange } from './exchange';
+import type { EndpointMethods, ValveEntry } from './options';
+import type { Valve as ValveShape, ValveLimits } from './valve';
+
+interface Place {
+  /** The name of a host. Default: the default host. */
+  readonly host?: string;
+  /** The path of a context, which is made if the server's options do not list it. */
+  readonly context?: string;
+}
+
+export interface EndpointPlace extends Place {
+  readonly valves?: readonly ValveEntry[];
+}
+
+export interface ValvePlace extends Place, ValveLimits {
+  /** Lower runs first. Needed where a container has several scanned valves. */
+  readonly order?: number;
+}
+
+const endpoints = new WeakMap<object, (EndpointPlace & { readonly pattern: string })[]>();
+const valves = new WeakMap<object, ValvePlace>();
+
+/**
+ * Serves a pattern with a class's `get`, `post` and so on, in the root context unless it names another.
+ *
+ * @example
+ * @Endpoint('/orders/:id', { context: '/shop' })
+ * class Orders { get(exchange: Exchange) { return { id: exchange.params.id }; } }
+ */
+export function Endpoint<const Deps extends readonly Dependency[] = never>(
+  pattern: string,
+  options: EndpointPlace & ProviderOptions<Deps> = {},
+): ClassDecoratorFor<EndpointMethods, Deps> {
+  checkOptions('@Endpoint', options, [...PROVIDER_KEYS, 'host', 'context', 'valves']);
+  const site = CallSite.of(Endpoint);
+  return (type) => {
+    declare(type, site, options).deferred = true;
+    endpoints.set(type, [...(endpoints.get(type) ?? []), { ...options, pattern }]);
+  };
+}
+
+/** A handler for HTTP, with optional `patterns`, `except` and hooks. */
+export type Valve = ValveShape;
+
+/**
+ * Adds a class to the valves of a context or a host, or of the server if it names neither.
+ *
+ * @example
+ * @Valve({ context: '/shop', patterns: ['/api/*'] })
+ * class NoCache { handle(exchange: Exchange) { exchange.setHeader('Cache-Control', 'no-store'); } }
+ */
+export function Valve<const Deps extends readonly Dependency[] = never>(
+  options: ValvePlace & ProviderOptions<Deps> = {},
+): ClassDecoratorFor<Handler<Exchange>, Deps> {
+  checkOptions('@Valve', options, [...PROVIDER_KEYS, 'host', 'context', 'order', 'patterns', 'except']);
+  const site = CallSite.of(Valve);
+  return (type) => {
+    declare(type, site, options).deferred = true;
+    valves.set(type, options);
+  };
+}
+
+export function declaredEndpoints(type: Class): readonly (EndpointPlace & { readonly pattern: string })[] {
+  return endpoints.get(type) ?? [];
+}
+
+export function declaredValve(type: Class): ValvePlace | undefined {
+  return valves.get(type);
+}

@@ -1,0 +1,51 @@
+import type { Engine } from './containers/engine';
+import { appliesOf, type PathKey, type PlannedValve } from './containers/valve-plan';
+import { normalisePath } from './mapping/path';
+import type { ContainerDescription } from './server';
+
+/** The tree of containers, or with a URL the one branch that serves it and the valves that apply. */
+export function describeServer(engine: Engine, url?: string): ContainerDescription {
+  const route = url === undefined ? undefined : routeOf(engine, url);
+  const names = (valves: readonly PlannedValve[], key: PathKey): string[] =>
+    valves.filter((valve) => !route || appliesOf(valve, key)(route)).map(({ node }) => node.name);
+  const among = <T>(all: readonly T[], chosen: T | undefined): T[] => all.filter((one) => !route || one === chosen);
+
+  return {
+    kind: 'server',
+    name: '',
+    valves: names(engine.valves, 'wholePath'),
+    children: among(engine.hosts, route?.host).map((host) => ({
+      kind: 'host',
+      name: host.name,
+      valves: names(host.valves, 'wholePath'),
+      children: among(host.contexts, route?.context).map((context) => ({
+        kind: 'context',
+        name: context.path,
+        valves: names(context.valves, 'path'),
+        children: among(context.wrappers, route?.wrapper).map(({ pattern, name, valves }) => ({
+          kind: 'endpoint',
+          name: name === pattern ? pattern : `${pattern} ${name}`,
+          valves: names(valves, 'path'),
+          children: [],
+        })),
+      })),
+    })),
+  };
+}
+
+interface Route extends Record<PathKey, string> {
+  readonly host: Engine['hosts'][number];
+  readonly context: ReturnType<Route['host']['find']>;
+  readonly wrapper: NonNullable<Route['context']>['wrappers'][number] | undefined;
+}
+
+function routeOf(engine: Engine, url: string): Route {
+  const [, authority, target] = /^(?:https?:\/\/([^/?#]+))?([^?#]*)/i.exec(url)!;
+  const wholePath = normalisePath(target.replace(/[^\x21-\x7e]+/g, encodeURI) || '/');
+  const host = engine.find(authority);
+  const found = host.find(wholePath);
+  const path = wholePath.slice(found?.path.length);
+  // The host redirects a context's bare path, so such a request goes no further.
+  const context = path === '' ? undefined : found;
+  return { host, context, wrapper: context?.find(path)?.value, wholePath, path };
+}

@@ -1,0 +1,41 @@
+import { HttpError } from '../http-error';
+
+/** Anything that makes a path differ from its normal form. Most paths have none of it. */
+const UNUSUAL = /[^\x21-\x7e]|[%;\\#]|\/[/.]/;
+const FORBIDDEN = /[/\\]|[^\x20-\x7e\x80-\uffff]/;
+
+/** The one form of a raw path that mapping and patterns see. It throws a 400 for a path that could be read two ways. */
+export function normalisePath(raw: string): string {
+  if (raw[0] !== '/') throw refusal('does not begin with a slash');
+  if (!UNUSUAL.test(raw)) return raw;
+  if (/[^\x21-\x7e]|[#\\]/.test(raw)) throw refusal('has a character that must be encoded');
+
+  const segments: string[] = [];
+  let last = '';
+  for (const written of raw.split('/')) {
+    last = decode(written.split(';', 1)[0]);
+    if (FORBIDDEN.test(last)) throw refusal('has an encoded slash, a backslash or a control character');
+    if (last === '.' || last === '..') {
+      if (written !== last) throw refusal('has a disguised dot segment');
+      if (last === '..' && segments.pop() === undefined) throw refusal('climbs above the root');
+    } else if (last !== '') segments.push(last);
+  }
+  return `/${segments.join('/')}${last === '' && segments.length > 0 ? '/' : ''}`;
+}
+
+/** The reverse of decoding, for a `Location`. */
+export function encodePath(path: string): string {
+  return path.split('/').map(encodeURIComponent).join('/');
+}
+
+function decode(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    throw refusal('has an escape that is not UTF-8');
+  }
+}
+
+function refusal(why: string): HttpError {
+  return new HttpError(400, `The path ${why}.`);
+}

@@ -1,0 +1,151 @@
+import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { TLSSocket } from 'node:tls';
+import type { RunState } from '../chain/run-state';
+import { invalidOption } from '../errors/options';
+import { PipeweaveError } from '../errors/pipeweave-error';
+import { Body } from './body';
+import type { ContextContainer } from './containers/context';
+import type { HostContainer } from './containers/host';
+import type { Wrapper } from './containers/wrapper';
+import type { ExchangeInsides } from './exchange';
+import { HttpError } from './http-error';
+import { normalisePath } from './mapping/path';
+import { NO_PARAMS } from './mapping/patterns';
+import type { Session } from './sessions/session';
+
+const MOST_FORWARDS = 10;
+
+/** A request in flight, with where it has been mapped to. */
+export class OpenExchange implements ExchangeInsides {
+  readonly method: string;
+  remoteAddress: string;
+  secure: boolean;
+  /** The normalised path with its context's part. */
+  wholePath = '';
+  path = '';
+  params = NO_PARAMS;
+  search = '';
+  host: HostContainer | undefined;
+  context: ContextContainer | undefined;
+  wrapper: Wrapper | undefined;
+  /** The run as the context sees it, which `forward` carries on. */
+  run: RunState | undefined;
+  /** An endpoint's result is sent when the run ends, so valves around it can still set headers, or fail. */
+  replied = false;
+  reply: unknown;
+  forwarding: Promise<void> | undefined;
+  bytesSent = 0;
+  sessionState: ExchangeInsides['sessionState'];
+  ending = false;
+  errorReport: object | undefined;
+  private forwards = 0;
+  private parsedQuery: URLSearchParams | undefined;
+  private body: Body | undefined;
+
+  constructor(
+    readonly request: IncomingMessage,
+    readonly response: ServerResponse,
+    private readonly bodyBytes: number,
+  ) {
+    this.method = request.method ?? '-';
+    this.remoteAddress = request.socket.remoteAddress ?? '';
+    this.secure = (request.socket as TLSSocket).encrypted === true;
+  }
+
+  get hostName(): string {
+    return this.host?.name ?? '';
+  }
+
+  get contextPath(): string {
+    return this.context?.path ?? '';
+  }
+
+  get query(): URLSearchParams {
+    return (this.parsedQuery ??= new URLSearchParams(this.search));
+  }
+
+  get status(): number {
+    return this.response.statusCode;
+  }
+
+  set status(status: number) {
+    if (!Number.isInteger(status) || status < 200 || status > 599) {
+      throw invalidOption(`A status must be from 200 to 599, not ${String(status)}.`);
+    }
+    this.response.statusCode = status;
+  }
+
+  /** Whether the answer has begun, so that nothing else may be sent. */
+  get committed(): boolean {
+    return this.ending || this.response.headersSent;
+  }
+
+  setHeader(name: string, value: OutgoingHttpHeader): void {
+    this.response.setHeader(name, value);
+  }
+
+  json(): Promise<unknown> {
+    return (this.body ??= new Body(this.request, this.bodyBytes)).json();
+  }
+
+  form(): Promise<URLSearchParams> {
+    return (this.body ??= new Body(this.request, this.bodyBytes)).form();
+  }
+
+  session(): Promise<Session>;
+  session(options: { readonly create: boolean }): Promise<Session | undefined>;
+  async session({ create } = { create: true }): Promise<Session | undefined> {
+    if (this.context) return this.context.sessions.open(this, create);
+    // A session belongs to a context, and this request is bound for a 404.
+    if (create) throw new HttpError(404);
+    return undefined;
+  }
+
+  redirect(location: string, status = 302): void {
+    this.status = status;
+    this.setHeader('Location', location.replace(/[^\x21-\x7e]+/g, encodeURI));
+    this.replied = true;
+    this.reply = undefined;
+  }
+
+  forward(path: string): Promise<void> {
+    const forwarding = this.dispatchAgain(path).then(() => {
+      if (this.forwarding === forwarding) this.forwarding = undefined;
+    });
+    // The end of the run waits for it and reports its error, in case the caller does not.
+    forwarding.catch(() => {});
+    return (this.forwarding = forwarding);
+  }
+
+  /** Sets the path within the context, and finds its endpoint. */
+  aim(path: string): void {
+    const match = this.context?.find(path);
+    this.path = path;
+    this.wrapper = match?.value;
+    this.params = match?.params ?? NO_PARAMS;
+  }
+
+  private async dispatchAgain(target: string): Promise<void> {
+    const { context, run } = this;
+    if (!context || !run)
+      throw invalidOption("forward() works inside a context. Call it from a context's valve or an endpoint.");
+    if (this.committed) throw invalidOption('forward() came after the answer had begun. Forward before writing.');
+    if (++this.forwards > MOST_FORWARDS) {
+      const message = `A request was forwarded more than ${MOST_FORWARDS} times, last to ${target}. Look for a loop.`;
+      throw new PipeweaveError('PW_TOO_MANY_FORWARDS', message);
+    }
+    const [, path, search] = /^([^?]*)(.*)$/s.exec(target)!;
+    this.aim(normalisePath(path.replace(/[^\x21-\x7e]+/g, encodeURI)));
+    if (search) [this.search, this.parsedQuery] = [search, undefined];
+    this.replied = false;
+    const progress = context.enter(this, run);
+    const stop = progress instanceof Promise ? await progress : progress;
+    if (stop?.unsuccessful) throw stop.toError();
+    this.replied = true;
+    if (stop?.value !== undefined) this.reply = stop.value;
+  }
+}
+
+export function isAnswered(exchange: unknown): boolean {
+  return (exchange as OpenExchange).replied || (exchange as OpenExchange).committed;
+}

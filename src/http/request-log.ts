@@ -1,0 +1,48 @@
+import { logError } from '../lifecycle/logger';
+import type { Engine } from './containers/engine';
+import type { OpenExchange } from './open-exchange';
+import { whenClosed } from './send';
+
+/** The status that nginx logs for a client that left before its answer. */
+const CLIENT_LEFT = 499;
+
+/** Tells the access logs above a request when it has ended. Returns whether there are any. */
+export function watchForLogs(engine: Engine, exchange: OpenExchange): boolean {
+  const { host, context, response } = exchange;
+  if (engine.logs.length === 0 && !host?.logs.length && !context?.logs.length) return false;
+  const logs = [...engine.logs, ...(host?.logs ?? []), ...(context?.logs ?? [])].filter(({ applies }) =>
+    applies(exchange),
+  );
+  const began = performance.now();
+  countBytes(exchange);
+  whenClosed(response, () => {
+    if (!response.headersSent && response.statusCode === 200) response.statusCode = CLIENT_LEFT;
+    const durationMs = performance.now() - began;
+    for (const { owner } of logs) {
+      try {
+        owner.logRequest!(exchange, durationMs);
+      } catch (error) {
+        logError(engine.logger, error, 'An access log failed.');
+      }
+    }
+  });
+  return true;
+}
+
+function countBytes(exchange: OpenExchange): void {
+  if (exchange.method === 'HEAD') return;
+  const methods = exchange.response as unknown as Record<'write' | 'end', (...args: unknown[]) => unknown>;
+  for (const name of ['write', 'end'] as const) {
+    const original = methods[name].bind(methods);
+    methods[name] = (...args) => {
+      const [chunk, encoding] = args;
+      if (typeof chunk === 'string' || chunk instanceof Uint8Array) {
+        exchange.bytesSent += Buffer.byteLength(
+          chunk,
+          typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8',
+        );
+      }
+      return original(...args);
+    };
+  }
+}
