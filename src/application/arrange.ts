@@ -1,10 +1,11 @@
 import { sortItems } from '../chain/order';
 import type { StepNode } from '../chain/plan';
-import { involve, type Report } from '../container/node';
+import { involve } from '../container/node';
 import type { Binding } from './bindings';
+import type { ReportAbout } from './problems';
 
 /** Puts a chain's bindings in order, and reports where that cannot be done. */
-export function arrange(chain: string, bindings: readonly Binding[], report: Report): StepNode[] {
+export function arrange(chain: string, bindings: readonly Binding[], report: ReportAbout): StepNode[] {
   const { sorted, ties, cycles } = sortItems(bindings);
   for (const tie of ties) {
     const { order } = tie[0];
@@ -13,12 +14,12 @@ export function arrange(chain: string, bindings: readonly Binding[], report: Rep
       ? `They all have order ${order}. Give each its own, or add before or after.`
       : 'Give each an order, or use before and after to place it against all its neighbours.';
     const message = `Nothing decides the order of ${namesOf(tie)} in ${chain}. ${fix}`;
-    report({ kind: 'order-tie', message, involved: involve(...tie) });
+    report({ kind: 'order-tie', message, involved: involve(...tie) }, tie);
   }
   for (const cycle of cycles) {
     const path = [...cycle, cycle[0]].map(({ name }) => name);
     const message = `The order, before and after of ${namesOf(cycle)} in ${chain} contradict each other. Drop one of them.`;
-    report({ kind: 'order-cycle', message, involved: involve(...cycle), path });
+    report({ kind: 'order-cycle', message, involved: involve(...cycle), path }, cycle);
   }
   return sorted.flatMap(({ node, order, reason }) => (node ? [{ ...node, placement: { order, reason } }] : []));
 }

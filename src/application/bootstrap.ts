@@ -1,5 +1,6 @@
 import type { Class } from '../chain/token';
 import { CallSite } from '../errors/call-site';
+import { PipeweaveError } from '../errors/pipeweave-error';
 import { WiringError } from '../errors/wiring-error';
 import type { Application } from './application';
 import { requestOf, type Request } from './discover';
@@ -35,6 +36,9 @@ export async function launch(request: Request, adjustments: Omit<Adjustments, 'p
   if (intercept) return intercept(request, (changed) => planApplication(changed, adjustments));
 
   const parent = Runtime.owning(request.options?.parent ?? rootOf(request.root)?.options.parent);
+  if (parent?.state === 'DESTROYED') {
+    throw new PipeweaveError('PW_CLOSED', 'The parent application is closed. Close a parent after its children.');
+  }
   const plan = await planApplication(request, { ...adjustments, parent: parent?.plan });
   if (plan.problems.length > 0) throw new WiringError(plan.problems);
   return new Runtime(plan, parent).start();

@@ -8,6 +8,7 @@ import { nearestName } from '../errors/nearest-name';
 import { bodyNode, type Method } from '../weave/body';
 import { arrange } from './arrange';
 import type { Binding, Bindings } from './bindings';
+import type { ReportAbout } from './problems';
 
 /** A chain of an application, with what it belongs to: a context class, or a service class and a method. */
 export interface BoundChain extends ChainPlan {
@@ -18,7 +19,7 @@ export interface BoundChain extends ChainPlan {
 }
 
 /** One chain for each context class. A subclass with bindings but no table of its own slots into its ancestor's chain. */
-export function planRoutes(bindings: Bindings, report: Report): BoundChain[] {
+export function planRoutes(bindings: Bindings, report: ReportAbout): BoundChain[] {
   return [...bindings.byContext.keys()].map((subject) => {
     const lineage = lineageOf(subject);
     const table = lineage.findIndex((ancestor) => bindings.hasTable(ancestor));
@@ -36,7 +37,7 @@ export function planMethods(
   service: Class<object>,
   sources: readonly Bindings[],
   planner: Planner,
-  report: Report,
+  report: ReportAbout,
 ): BoundChain[] {
   const lineage = lineageOf(service);
   const bound = lineage.flatMap((ancestor) => sources.flatMap(({ byService }) => byService.get(ancestor) ?? []));
@@ -57,7 +58,7 @@ export function planMethods(
     const bindings = byMethod.get(method) ?? [];
     const body = methodOf(service, method);
     if (!body && !implement.has(method)) {
-      report(unknownMethod(service, method, [...implement.keys()], bindings));
+      report(unknownMethod(service, method, [...implement.keys()], bindings), bindings);
       return [];
     }
     if (body && Object.hasOwn(declarationOf(service)?.implement ?? {}, method)) {

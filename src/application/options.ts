@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import type { EngineOptions } from '../chain/standalone';
 import type { Class } from '../chain/token';
 import type { DependencyContainer } from '../container/tsyringe';
@@ -37,6 +38,8 @@ export interface ApplicationOptions extends EngineOptions {
 }
 
 const LISTS = ['scan', 'exclude', 'components', 'providers', 'profiles', 'observers'] as const;
+const LEVELS = ['debug', 'info', 'warn', 'error'] as const;
+const TYPES = { ambient: 'boolean', importFile: 'function', onEvent: 'function' } as const;
 const KEYS = [
   ...LISTS,
   ...['importFile', 'modules', 'parent', 'pool', 'logger', 'ambient'],
@@ -50,14 +53,28 @@ export function checkApplicationOptions(owner: string, options: ApplicationOptio
       throw invalidOption(`The ${key} of ${owner} must be an array. Wrap it in [ ].`);
     }
   }
+  for (const [key, type] of Object.entries(TYPES)) {
+    const value: unknown = Reflect.get(options, key);
+    if (value !== undefined && typeof value !== type) throw invalidOption(`The ${key} of ${owner} must be a ${type}.`);
+  }
+  checkSignals(options.closeOnSignals ?? false);
   if (options.tickIntervalMs !== undefined) checkMs('tickIntervalMs', options.tickIntervalMs, 1);
   if (options.closeTimeoutMs !== undefined) checkMs('closeTimeoutMs', options.closeTimeoutMs);
-  if (options.logger !== undefined && typeof options.logger?.error !== 'function') {
+  if (options.logger !== undefined && LEVELS.some((level) => typeof options.logger?.[level] !== 'function')) {
     throw invalidOption('The logger needs debug, info, warn and error methods, as console and pino have.');
   }
   if (options.parent !== undefined && typeof options.parent?.createChildContainer !== 'function') {
     throw invalidOption("The parent must be a tsyringe container, such as another application's app.container.");
   }
+}
+
+function checkSignals(signals: boolean | readonly string[]): void {
+  const catchable = (name: string): boolean =>
+    Object.hasOwn(constants.signals, name) && name !== 'SIGKILL' && name !== 'SIGSTOP';
+  if (typeof signals === 'boolean' || (Array.isArray(signals) && signals.every(catchable))) return;
+  throw invalidOption(
+    `closeOnSignals must be true, or an array of signals that can be caught, not ${String(signals)}.`,
+  );
 }
 
 /** `components`, `providers` and `observers` add up. For the rest, `overrides` wins. */

@@ -11,6 +11,7 @@ import { Bindings, type Binding } from './bindings';
 import { planMethods, planRoutes, type BoundChain } from './chains';
 import { discover, type Discovery, type Request } from './discover';
 import type { ApplicationOptions } from './options';
+import { reportInto, scanFailed, type ReportAbout } from './problems';
 import { Registrar } from './registrar';
 import { Switches } from './switches';
 
@@ -53,7 +54,7 @@ export class Plan {
     private readonly adjustments: Adjustments,
     readonly problems: WiringProblem[],
   ) {
-    const report: Report = (problem) => void problems.push(problem);
+    const report = reportInto(problems);
     const { parent, uses = [], replace = [], omit = [] } = adjustments;
     this.options = options;
     this.graph = new Graph(parent?.graph ?? options.parent);
@@ -94,18 +95,18 @@ export class Plan {
       if (type) this.methodsOf(type, report);
       if (typeof identifier === 'function' && !type) this.methodsOf(identifier as Class<object>, report);
     }
-    this.checkNeighbours(bound, report);
+    if (!scanFailed(problems)) this.checkNeighbours(bound, report);
   }
 
   get chains(): BoundChain[] {
     return [...[...this.methods.values()].flat(), ...this.routes];
   }
 
-  methodsOf(type: Class<object>, report: Report): readonly BoundChain[] {
+  methodsOf(type: Class<object>, report: ReportAbout): readonly BoundChain[] {
     let chains = this.methods.get(type);
     if (!chains) {
       let faulty = false;
-      const noting: Report = (problem) => ((faulty = true), report(problem));
+      const noting: ReportAbout = (problem, about) => ((faulty = true), report(problem, about));
       chains = planMethods(type, this.allBindings, this.planner(noting), noting);
       // After start-up a faulty class has to fail again each time, not be remembered as it is.
       if (!faulty || !this.executor) this.methods.set(type, chains);

@@ -30,10 +30,11 @@ export class Registrar {
       const message = `The decorators of ${nameOf(type)} disagree on ${key}. Give it on one of them only.`;
       report({ kind: 'invalid-declaration', message, involved: involve({ name: nameOf(type), site: siteOf(type) }) });
     }
-    const aliases = (declaration?.options.provides ?? []).filter((alias) => !this.replaced.has(alias));
+    const provided = providedBy(type, report);
+    const aliases = provided.filter((alias) => !this.replaced.has(alias));
     if (this.replaced.has(type)) {
       for (const alias of aliases) this.graph.add(aliasNode(alias, type, declaration?.site));
-    } else if (aliases.length > 0 || !declaration?.options.provides?.length) {
+    } else if (aliases.length > 0 || provided.length === 0) {
       const instance = readTables(type, this.bindings, report);
       const node = instance
         ? { ...classNode(type, () => {}, { deps: [], scope: 'singleton' }), make: () => instance }
@@ -76,4 +77,16 @@ export class Registrar {
       else this.addComponent(type, report);
     }
   }
+}
+
+/** The other identifiers that a class is found under, each once. */
+function providedBy(type: Class<object>, report: Report): Identifier[] {
+  const listed = declarationOf(type)?.options.provides;
+  if (!listed) return [];
+  if (listed.some((alias) => alias === undefined)) {
+    const name = nameOf(type);
+    const message = `${name} has undefined in its provides, as an import cycle causes. Move that token or class to a file of its own.`;
+    report({ kind: 'import-cycle', message, involved: involve({ name, site: siteOf(type) }) });
+  }
+  return [...new Set(listed)].filter((alias) => alias !== undefined && alias !== type);
 }

@@ -11,7 +11,8 @@ export function closeOnSignals(signals: readonly string[], close: () => Promise<
     });
   };
   ours.add(onSignal);
-  for (const signal of signals) process.on(signal, onSignal);
+  // First in line, so that it still sees a listener that was added with `once`.
+  for (const signal of signals) process.prependListener(signal as NodeJS.Signals, onSignal);
   return stopListening;
 }
 

@@ -86,8 +86,9 @@ export class Graph {
     }
   }
 
+  /** Where tsyringe's registrations are looked up, those made on a parent application's container included. */
   get baseContainer(): DependencyContainer {
-    return this.parent instanceof Graph ? this.parent.baseContainer : this.parent;
+    return this.parent instanceof Graph ? (this.parent.container ?? this.parent.baseContainer) : this.parent;
   }
 
   private link(need: Need, report: Report): void {

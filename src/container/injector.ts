@@ -22,6 +22,9 @@ export interface Weaving {
 /** Who a transient is made for, and so who disposes of it: a run, the application, or the caller of `get`. */
 type Holder = RunState | 'application' | undefined;
 
+/** Objects woven for a run or a caller. Keeping them until close would leak, so the next application to get one undoes it. */
+const leftWoven = new WeakMap<object, { readonly by: Injector; readonly unweave: () => void }>();
+
 /** Makes and keeps the instances of a checked graph. */
 export class Injector {
   readonly container: DependencyContainer;
@@ -30,12 +33,14 @@ export class Injector {
   private readonly underWay = new Set<ProviderNode>();
   private readonly reaches = new Map<ProviderNode, boolean>();
   private resolution: Map<ProviderNode, unknown> | undefined;
+  stopped = false;
 
   constructor(
     readonly graph: Graph,
     private readonly weaving: Weaving,
     private readonly parent?: Injector,
   ) {
+    this.residents.stack.push('The container', () => (this.stopped = true));
     this.container = graph.container = createChildContainer(parent?.container ?? graph.baseContainer, {
       one: (identifier) => this.get(graph.findOne(identifier)),
       all: (identifier) => graph.find(identifier).map((node) => this.get(node)),
@@ -130,8 +135,11 @@ export class Injector {
   /** Weaves a new value, and gives it to whoever will stop and dispose of it. */
   private adopt(node: ProviderNode, value: unknown, args: readonly unknown[], holder: Holder): unknown {
     if (node.kind === 'alias' || node.kind === 'external') return value;
+    const earlier = leftWoven.get(value as object);
+    if (earlier?.by.stopped && leftWoven.delete(value as object)) earlier.unweave();
     const unweave = this.weaving.finish(value, node.identifier);
     if (unweave && holder === 'application') this.residents.stack.push(node.name, unweave);
+    else if (unweave) leftWoven.set(value as object, { by: this, unweave });
     // A factory that hands on one of its dependencies has made nothing.
     if (node.kind === 'value' || holder === undefined || args.includes(value)) return value;
     if (holder === 'application') this.residents.add(node.name, value);

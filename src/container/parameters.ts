@@ -55,7 +55,7 @@ export function methodNeeds(
 
 export function listedNeeds(deps: readonly Dependency[], required: number, unknown: Unknown): Need[] {
   if (deps.length < required) {
-    const fix = 'List one for each, with optional(X) for what may be missing.';
+    const fix = 'List one for each, with optional(X) for what may be missing, or give the rest a default value.';
     unknown(`takes ${required} parameters, but its deps list ${deps.length}. ${fix}`);
   }
   return Array.from(deps, (dependency, index) => {

@@ -15,6 +15,8 @@ export class Residents {
   readonly stack = new StartStack();
   private readonly known = new WeakSet<object>();
   private readonly unstarted: Resident[] = [];
+  /** How far starting has got in `unstarted`. Shifting a long array would copy it each time. */
+  private cursor = 0;
   private readonly tickers: Resident[] = [];
 
   add(name: string, instance: unknown): void {
@@ -26,12 +28,13 @@ export class Residents {
 
   /** Starts what has been added, up to the first `onStart` that must be waited for, and returns that wait. */
   startNext(): Promise<void> | undefined {
-    for (let next = this.unstarted.shift(); next; next = this.unstarted.shift()) {
-      const resident = next;
+    while (this.cursor < this.unstarted.length) {
+      const resident = this.unstarted[this.cursor++];
       const result = hookOf(resident.instance, 'onStart')?.call(resident.instance);
       if (isThenable(result)) return Promise.resolve(result).then(() => this.started(resident));
       this.started(resident);
     }
+    this.unstarted.length = this.cursor = 0;
     return undefined;
   }
 

@@ -2,6 +2,7 @@ import 'reflect-metadata';
 import { container as globalContainer, instanceCachingFactory, Lifecycle, type DependencyContainer } from 'tsyringe';
 import { typeInfo } from 'tsyringe/dist/cjs/dependency-container';
 import { nameOf, type Class, type Identifier } from '../chain/token';
+import { messageOf } from '../errors/pipeweave-error';
 import type { ProviderNode, Report } from './node';
 import { aliasNode, classNode } from './nodes';
 
@@ -19,6 +20,7 @@ interface Registration {
 }
 
 interface Insides {
+  readonly _registry: { entries(): Iterable<[Identifier, Registration[]]> };
   getAllRegistrations(identifier: Identifier): Registration[] | null;
   resolveRegistration(registration: Registration, context: { scopedResolutions: Map<unknown, unknown> }): unknown;
 }
@@ -49,9 +51,11 @@ export function foreignNodes(identifier: Identifier, host: Host): ProviderNode[]
   }
   return registrations.map((registration) => {
     const fromParent = (): unknown =>
-      registration === registrations.at(-1)
-        ? host.parent.resolve(identifier as string)
-        : (host.parent as unknown as Insides).resolveRegistration(registration, { scopedResolutions: new Map() });
+      keepingCause(host.parent, () =>
+        registration === registrations.at(-1)
+          ? host.parent.resolve(identifier as string)
+          : (host.parent as unknown as Insides).resolveRegistration(registration, { scopedResolutions: new Map() }),
+      );
     return {
       ...nodeOf(identifier, registration, fromParent, host),
       identifier,
@@ -59,6 +63,30 @@ export function foreignNodes(identifier: Identifier, host: Host): ProviderNode[]
       foreign: true,
     };
   });
+}
+
+/** tsyringe replaces a dependency's error with a text about it, so the error is caught on its way there. */
+function keepingCause(container: DependencyContainer, work: () => unknown): unknown {
+  const isWrapper = (error: unknown): boolean => messageOf(error).startsWith('Cannot inject the dependency');
+  const own = Object.getOwnPropertyDescriptor(container, 'resolve');
+  const { resolve } = container;
+  let original: { error: unknown } | undefined;
+  container.resolve = (...args: unknown[]) => {
+    try {
+      return Reflect.apply(resolve, container, args);
+    } catch (error) {
+      if (!isWrapper(error)) original = { error };
+      throw error;
+    }
+  };
+  try {
+    return work();
+  } catch (error) {
+    throw original && isWrapper(error) ? original.error : error;
+  } finally {
+    if (own) Object.defineProperty(container, 'resolve', own);
+    else Reflect.deleteProperty(container, 'resolve');
+  }
 }
 
 function nodeOf(
@@ -100,15 +128,19 @@ export function createChildContainer(parent: DependencyContainer, resolver: Reso
   const child = parent.createChildContainer();
   const resolve = child.resolve.bind(child) as (identifier: unknown, ...rest: unknown[]) => unknown;
   const resolveAll = child.resolveAll.bind(child) as (identifier: unknown, ...rest: unknown[]) => unknown[];
-  const isNative = (identifier: unknown): boolean =>
-    typeof identifier === 'object' || child.isRegistered(identifier as string);
+  const insides = child as unknown as Insides;
+  // tsyringe copies ContainerScoped registrations into a child. Resolved there, they would be a second, unchecked instance.
+  const copied = new Set([...insides._registry.entries()].flatMap(([, registrations]) => registrations));
+  const isNative = (identifier: Identifier, place: number): boolean =>
+    typeof identifier === 'object' ||
+    (child.isRegistered(identifier as string) && !copied.has(insides.getAllRegistrations(identifier)!.at(place)!));
   return Object.assign(child, {
     resolve(identifier: Identifier, context?: unknown, optional?: boolean): unknown {
-      if (isNative(identifier)) return resolve(identifier, context, optional);
+      if (isNative(identifier, -1)) return resolve(identifier, context, optional);
       return optional && !resolver.has(identifier) ? undefined : resolver.one(identifier);
     },
     resolveAll(identifier: Identifier, context?: unknown, optional?: boolean): unknown[] {
-      return isNative(identifier) ? resolveAll(identifier, context, optional) : resolver.all(identifier);
+      return isNative(identifier, 0) ? resolveAll(identifier, context, optional) : resolver.all(identifier);
     },
   });
 }
