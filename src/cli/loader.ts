@@ -12,14 +12,14 @@ const importFile: Loader = (file) => import(pathToFileURL(file).href);
 const requireFile: Loader = async (file) => require(file);
 
 /** Makes Node able to load `file` and its like, with the tools of the project that it belongs to. */
-export function prepareLoader(file: string): Loader {
+export async function prepareLoader(file: string): Promise<Loader> {
   process.setSourceMapsEnabled(true);
   const esm = isEsModule(file);
-  if (/\.(?:[cm]?ts|tsx)$/.test(file)) registerTypeScript(file, esm);
+  if (/\.(?:[cm]?ts|tsx)$/.test(file)) await registerTypeScript(file, esm);
   return esm ? importFile : requireFile;
 }
 
-function registerTypeScript(file: string, esm: boolean): void {
+async function registerTypeScript(file: string, esm: boolean): Promise<void> {
   const tsconfig = findUp(file, 'tsconfig.json');
   // ts-node comes first because it emits decorator metadata, which tsx does not.
   const tsNode = resolveFrom(file, esm ? 'ts-node/esm' : 'ts-node');
@@ -32,11 +32,12 @@ function registerTypeScript(file: string, esm: boolean): void {
     return;
   }
 
-  const tsx = ['tsx/cjs/api', 'tsx/esm/api'].flatMap((request) => resolveFrom(file, request) ?? []);
-  if (tsx.length === 0) {
+  const tsx = resolveFrom(file, 'tsx');
+  if (!tsx) {
     const fix = 'Install one (npm install --save-dev ts-node typescript), or give the compiled file.';
     throw new PipeweaveError('PW_MISSING_PEER', `Loading TypeScript needs ts-node or tsx in the project. ${fix}`);
   }
   if (tsconfig) process.env.TSX_TSCONFIG_PATH ??= tsconfig;
-  for (const api of tsx) require(api).register();
+  // What `node --import tsx` does: it hooks both `require` and `import`.
+  await importFile(tsx);
 }

@@ -11,6 +11,8 @@ import { prepareLoader } from './loader';
 
 /** How long a file with no root class is given to reach its `bootstrap` call, once it has loaded. */
 const BOOTSTRAP_WAIT_MS = 30_000;
+/** The same for one that exports a root class, and so may never make the call. */
+const OPTIONS_WAIT_MS = 3000;
 
 /** An application to plan, with the planner of the copy of pipeweave that it uses. */
 interface Launch {
@@ -21,7 +23,7 @@ interface Launch {
 /** Loads the user's file and plans its application. From here on `bootstrap` starts nothing, and never returns. */
 export async function planTarget({ file, root, profiles }: Target): Promise<{ plan: Plan; name?: string }> {
   const path = locate(file);
-  const load = prepareLoader(path);
+  const load = await prepareLoader(path);
   const plan = async ({ request, plan: planner }: Launch): Promise<{ plan: Plan; name?: string }> => ({
     plan: await planner(profiles ? { ...request, options: { ...request.options, profiles } } : request),
     name: request.root?.name,
@@ -43,9 +45,11 @@ export async function planTarget({ file, root, profiles }: Target): Promise<{ pl
   await nextTurn();
 
   const type = root !== undefined || launches.length === 0 ? pickRoot(exported, file, root) : undefined;
+  const idle = new Promise((resolve) => process.once('beforeExit', resolve));
+  await Promise.race([launched, idle, sleep(type ? OPTIONS_WAIT_MS : BOOTSTRAP_WAIT_MS, undefined, { ref: false })]);
+  // Node exits straight after `beforeExit` unless it has been given more to do.
+  await nextTurn();
   if (!type) {
-    const idle = new Promise((resolve) => process.once('beforeExit', resolve));
-    await Promise.race([launched, idle, sleep(BOOTSTRAP_WAIT_MS, undefined, { ref: false })]);
     if (launches.length > 0) return plan(launches[0]);
     throw invalidOption(
       `${file} exports no root class and does not call bootstrap(). Export the class marked @EnablePipelines().`,

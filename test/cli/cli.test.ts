@@ -150,6 +150,12 @@ describe('check', () => {
     });
   });
 
+  it('waits for the options of a root that is exported and started later', async () => {
+    const later = `exports.App = App; setTimeout(() => bootstrap(App, { components: [Typo] }), 50);`;
+    const { code, stdout } = await pipeweave(['check', 'app.js'], project({ 'app.js': `${faulty} ${later}` }));
+    expect({ code, stdout }).toEqual({ code: 1, stdout: expect.stringContaining("no method 'sav'") });
+  });
+
   it('counts the providers given to bootstrap, and runs no factory', async () => {
     const options = `{ components: [Needy], providers: [provide('url', { useFactory: () => console.log('ran') })] }`;
     const cwd = project({ 'app.js': `${faulty} bootstrap(App, ${options});` });
