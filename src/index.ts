@@ -52,3 +52,7 @@ export { when } from './flow/when';
 
 export type { LifecycleEvent, LifecycleState } from './lifecycle/lifecycle';
 export type { Logger } from './lifecycle/logger';
+
+export { handlerStats, type HandlerStats } from './observers/handler-stats';
+export { runRecorder, type RecordedRun, type RunRecorder } from './observers/recorder';
+export { stepLogger } from './observers/step-logger';

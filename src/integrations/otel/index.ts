@@ -1,0 +1,1 @@
+export { otelObserver } from './observer';

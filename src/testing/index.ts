@@ -1,0 +1,2 @@
+export { runHandler } from './run-handler';
+export { testApplication, type TestApplication, type TestOptions } from './test-application';

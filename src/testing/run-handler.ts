@@ -1,0 +1,36 @@
+import type { Application } from '../application/application';
+import { classesIn } from '../application/plan';
+import { Runtime } from '../application/runtime';
+import { strictPlanner } from '../chain/builder';
+import { compileChain } from '../chain/compile';
+import type { Step } from '../chain/handler';
+import type { Outcome } from '../chain/outcome';
+import { planSteps, stepName } from '../chain/plan';
+import { standaloneEnvironment } from '../chain/standalone';
+import { startRun } from '../chain/start';
+import { checkKeys } from '../errors/options';
+
+/**
+ * Runs one handler as a chain of its own, hooks and all. With `app`, a class is injected from that application.
+ * `next` stands for the rest of the chain.
+ *
+ * @example
+ * const outcome = await runHandler(RequireName, { service, method: 'save', args: [user] }, { app });
+ */
+export async function runHandler<Context>(
+  handler: Step<Context>,
+  context: NoInfer<Context>,
+  options: { readonly app?: Application; readonly next?: Step<NoInfer<Context>> } = {},
+): Promise<Outcome> {
+  checkKeys('runHandler()', options, ['app', 'next']);
+  const nodes = planSteps([{ step: handler }, ...(options.next ? [{ step: options.next }] : [])], strictPlanner);
+  const runtime = options.app && Runtime.of(options.app);
+  if (runtime) {
+    const { graph, registrar } = runtime.plan;
+    const types = classesIn(nodes);
+    graph.amend((report) => registrar.use(types, report));
+    await runtime.injector.start(types.flatMap((type) => graph.find(type)));
+  }
+  const plan = { name: stepName(handler), nodes, tail: [], woven: false, async: false };
+  return startRun(compileChain(plan, runtime?.environment ?? standaloneEnvironment({})), context);
+}

@@ -1,0 +1,93 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  createChain,
+  finish,
+  handlerStats,
+  Observer,
+  Pipeline,
+  reject,
+  runRecorder,
+  stepLogger,
+  when,
+} from 'pipeweave';
+import { expect, it } from 'vitest';
+import { quietLogger, start } from '../support/app';
+
+it('tells an @Observer class and a plain object of every start and end', async () => {
+  @Observer()
+  class Spy {
+    log = [];
+    onRunStart({ name }) {
+      this.log.push(`run ${name}`);
+    }
+    onHandlerStart({ index, name }) {
+      this.log.push(`${index} ${name}`);
+    }
+    onHandlerEnd({ outcome, durationMs }) {
+      this.log.push(`${outcome.status} ${durationMs >= 0}`);
+    }
+    onRunEnd({ outcome }) {
+      this.log.push(outcome.value);
+    }
+  }
+  class Door {
+    open() {
+      return 'open';
+    }
+  }
+  @Pipeline({ service: Door, method: 'open' })
+  class Knock {
+    handle() {}
+  }
+  const plain = new Spy();
+  const app = await start({ components: [Spy, Knock], observers: [plain] });
+  expect(app.get(Door).open()).toBe('open');
+  expect(plain.log).toEqual(['run Door.open', '0 Knock', 'completed true', '1 Door.open', 'completed true', 'open']);
+  expect(app.get(Spy).log).toEqual(plain.log);
+});
+
+it.each([() => JSON.parse(''), async () => JSON.parse('')])(
+  'is not changed by an observer that throws',
+  async (bad) => {
+    const [logger, tally] = [quietLogger(), { n: 0 }];
+    const observer = { onRunStart: bad, onRunEnd: bad, onHandlerStart: bad, onHandlerEnd: bad, wrap: bad };
+    const twice = { wrap: (_event, proceed) => (proceed(), proceed()) };
+    const chain = createChain({ logger, observers: [observer, twice] }).addLast((t) => finish(++t.n));
+    expect(chain.runSync(tally)).toMatchObject({ ok: true, value: 1, suppressed: [] });
+    await expect.poll(() => logger.entries.length).toBe(6);
+    expect(tally.n).toBe(1);
+  },
+);
+
+it.each([false, true])('logs steps, with data only if asked (%s)', (includeData) => {
+  const logger = quietLogger();
+  createChain({ observers: [stepLogger({ logger, includeData })] })
+    .addLast('check', () => reject('hush'))
+    .runSync({ password: 'hush' });
+  expect(logger.entries.map(({ details }) => details)).toMatchObject([
+    { handler: 'check', index: 0 },
+    { status: 'rejected' },
+  ]);
+  expect(JSON.stringify(logger.entries).includes('hush')).toBe(includeData);
+});
+
+it('draws a waterfall, and keeps counts and percentiles', async () => {
+  const [recorder, stats] = [runRecorder({ maxRuns: 2 }), handlerStats()];
+  const chain = createChain({ name: 'buy', observers: [recorder, stats] })
+    .addLast('reserve', { handle: () => sleep(10), compensate() {} })
+    .addLast(when(() => true, [{ name: 'pay', handle: (ok) => ok }]));
+  for (const ok of [true, true, false]) await chain.run(ok);
+  expect(recorder.runs).toHaveLength(2);
+  const lines = [
+    /^buy rejected in/,
+    /^  reserve +\| *█+ *\|/,
+    /^  when .* rejected$/,
+    /^    pay .* rejected$/,
+    /^  reserve\.compensate /,
+  ];
+  expect(recorder.waterfall().split('\n')).toEqual(lines.map((line) => expect.stringMatching(line)));
+  const [reserve, pay] = stats.snapshot();
+  expect(pay).toMatchObject({ chain: 'buy', handler: 'pay', count: 3, completed: 2, rejected: 1 });
+  expect(reserve.p50Ms).toBeGreaterThan(5);
+  expect(reserve.maxMs).toBeGreaterThanOrEqual(reserve.p99Ms);
+});
