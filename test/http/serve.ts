@@ -1,0 +1,28 @@
+import { connect } from 'node:net';
+import type { Application } from 'pipeweave';
+import { createServer, type ServerOptions } from 'pipeweave/http';
+import { onTestFinished } from 'vitest';
+import { quietLogger } from '../support/app';
+
+/** Starts a server on loopback that stops when the test ends. */
+export async function serve(options: ServerOptions, app?: Application) {
+  const logger = quietLogger();
+  const server = createServer({ port: 0, logger, ...options }, app);
+  onTestFinished(() => server.stop());
+  await server.start();
+  const text = async (path: string) => (await server.inject(path)).text;
+  const status = async (path: string) => (await server.inject(path)).status;
+  return { server, logger, text, status, url: `http://127.0.0.1:${server.port}` };
+}
+
+/** Sends text as it is, and gives all that comes back before the server closes. */
+export function raw(port: number, text: string) {
+  return new Promise<string>((resolve) => {
+    let received = '';
+    const socket = connect(port, '127.0.0.1').on('data', (chunk) => (received += chunk));
+    socket
+      .on('error', () => {})
+      .on('close', () => resolve(received))
+      .write(text);
+  });
+}
