@@ -16,6 +16,7 @@ export interface Target {
 export type Command =
   | { readonly name: 'help' }
   | { readonly name: 'version' }
+  | ({ readonly name: 'inspect-http'; readonly json: boolean; readonly url?: string } & Target)
   | ({ readonly name: 'check' } & Target)
   | ({ readonly name: 'inspect'; readonly format: (typeof FORMATS)[number]; readonly filter: Filter } & Target);
 
@@ -38,6 +39,8 @@ Options of inspect:
   --service <name>   Only this service's chains: Name or Name.method (repeatable)
   --context <name>   Only this context's route (repeatable)
   --format <format>  text (default), json, mermaid or html
+  --http             The HTTP containers and valves, as text or json
+  --url <url>        The same, but only those that this URL or path passes
 
 Exit code: 0 if all is well, 1 for wiring problems, 2 if the command could not run.
 Set NO_COLOR to turn colours off.
@@ -49,6 +52,8 @@ const OPTIONS = {
   service: { type: 'string', multiple: true },
   context: { type: 'string', multiple: true },
   format: { type: 'string' },
+  http: { type: 'boolean' },
+  url: { type: 'string' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'v' },
 } as const;
@@ -76,9 +81,15 @@ export function parseArguments(args: string[]): Command {
   if (!file || extra.length > 0) throw misuse(`${name} takes one file, the one that exports the root class.`);
   const target = { file, root: values.root, profiles: values.profile };
   if (name === 'check') {
-    const stray = ['service', 'context', 'format'].find((key) => key in values);
+    const stray = ['service', 'context', 'format', 'http', 'url'].find((key) => key in values);
     if (stray) throw misuse(`--${stray} is an option of inspect, not of check.`);
     return { name, ...target };
+  }
+  if (values.http || values.url !== undefined) {
+    const stray = ['service', 'context', 'root'].find((key) => key in values);
+    if (stray) throw misuse(`--${stray} does not go with --http or --url.`);
+    const json = checkChoice('With --http or --url, --format', values.format ?? 'text', ['text', 'json']) === 'json';
+    return { name: 'inspect-http', ...target, json, url: values.url };
   }
   const format = checkChoice('--format', (values.format ?? 'text') as (typeof FORMATS)[number], FORMATS);
   return { name, ...target, format, filter: { services: values.service ?? [], contexts: values.context ?? [] } };

@@ -8,6 +8,7 @@ import { renderMermaid } from '../inspect/mermaid';
 import { renderProblems, renderText } from '../inspect/text';
 import { count } from '../inspect/wording';
 import { HELP, type Command } from './arguments';
+import { describeServers, renderContainer } from './http';
 import { planTarget } from './target';
 
 export interface Result {
@@ -21,6 +22,12 @@ export async function execute(command: Command): Promise<Result> {
   if (command.name === 'version') {
     const { version } = JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8'));
     return { exitCode: 0, stdout: `${version}\n` };
+  }
+
+  if (command.name === 'inspect-http') {
+    const servers = await describeServers(command, command.url);
+    const text = servers.map((server) => renderContainer(server)).join('\n');
+    return { exitCode: 0, stdout: command.json ? `${JSON.stringify(servers, undefined, 2)}\n` : text };
   }
 
   const base = process.cwd();

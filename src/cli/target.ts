@@ -10,7 +10,7 @@ import type { Target } from './arguments';
 import { prepareLoader } from './loader';
 
 /** How long a file with no root class is given to reach its `bootstrap` call, once it has loaded. */
-const BOOTSTRAP_WAIT_MS = 30_000;
+export const BOOTSTRAP_WAIT_MS = 30_000;
 /** The same for one that exports a root class, and so may never make the call. */
 const OPTIONS_WAIT_MS = 3000;
 
@@ -28,6 +28,11 @@ export async function planTarget({ file, root, profiles }: Target): Promise<{ pl
     plan: await planner(profiles ? { ...request, options: { ...request.options, profiles } } : request),
     name: request.root?.name,
   });
+
+  // A server that needs no application would otherwise begin to listen.
+  Reflect.set(globalThis, Symbol.for('pipeweave.interceptServer'), (make: (classes: []) => object) =>
+    Object.assign(make([]), { start: () => new Promise<never>(() => {}) }),
+  );
 
   const launches: Launch[] = [];
   const launched = new Promise<void>((resolve) => {
@@ -64,7 +69,7 @@ export async function planTarget({ file, root, profiles }: Target): Promise<{ pl
   return launch ? plan(launch) : bare;
 }
 
-function locate(file: string): string {
+export function locate(file: string): string {
   const stats = statSync(file, { throwIfNoEntry: false });
   const fix = 'Give the file that exports the root class.';
   if (!stats) throw invalidOption(`There is no file ${file} (looking from ${process.cwd()}). ${fix}`);

@@ -1,5 +1,6 @@
 import type { Application } from '../application/application';
 import { Runtime } from '../application/runtime';
+import type { Class } from '../chain/token';
 import { checkKeys, invalidOption } from '../errors/options';
 import { Engine } from './containers/engine';
 import type { ServerOptions } from './options';
@@ -28,6 +29,11 @@ export function createServer(options: ServerOptions, app?: Application): Server 
   const hosts = options.hosts ?? [{ name: 'localhost', contexts }];
   if (!Array.isArray(hosts) || hosts.length === 0) throw invalidOption('hosts must be an array of at least one host.');
   const connectors = [...(port === undefined ? [] : [{ port, address, tls }]), ...(options.connectors ?? [])];
+  const make = (classes: readonly Class<object>[], runtime?: Runtime): Server =>
+    new Engine(withScanned({ ...options, hosts, connectors }, classes), runtime);
+  // `pipeweave inspect --http` takes the server, to describe it without starting it.
+  const intercept = Reflect.get(globalThis, Symbol.for('pipeweave.interceptServer'));
+  if (intercept) return intercept(make, app);
   const runtime = app && Runtime.of(app);
-  return new Engine(withScanned({ ...options, hosts, connectors }, runtime?.plan.classes ?? []), runtime);
+  return make(runtime?.plan.classes ?? [], runtime);
 }
