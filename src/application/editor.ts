@@ -3,7 +3,7 @@ import type { Step } from '../chain/handler';
 import { isAsyncComposite, isAsyncPlan, type StepNode } from '../chain/plan';
 import { lineageOf, type Class } from '../chain/token';
 import { CallSite } from '../errors/call-site';
-import { checkKeys } from '../errors/options';
+import { checkKeys, invalidOption } from '../errors/options';
 import type { BoundChain } from './chains';
 
 /** Narrows a change to one context's route, or to one service or method. Subclasses are included. */
@@ -50,6 +50,11 @@ export class EditList implements ChainEditor {
 
   private add(edit: Edit, only: { context?: Class; service?: Class; method?: string } = {}): this {
     checkKeys(`${edit.action}()`, only, ['context', 'service', 'method']);
+    const subjects = (['context', 'service'] as const).filter((key) => key in only);
+    // A filter whose class is undefined, as an import cycle causes, would otherwise select every chain.
+    if (Object.keys(only).length > 0 && (subjects.length !== 1 || typeof only[subjects[0]] !== 'function')) {
+      throw invalidOption(`The filter of ${edit.action}() needs one class, as its context or as its service.`);
+    }
     this.edits.push({ ...edit, subject: only.context ?? only.service, method: only.method });
     return this;
   }

@@ -57,14 +57,20 @@ function wrapped(
 ): Progress {
   const index = observers.findIndex((observer) => observer.wrap);
   if (index === -1) return work();
-  let result: { progress: Progress } | undefined;
+  let result: { progress?: Progress; error?: unknown } | undefined;
   const proceed = (): void => {
     if (result) return;
-    result = { progress: undefined };
-    result.progress = wrapped(observers.slice(index + 1), event, run, work);
+    result = {};
+    try {
+      result.progress = wrapped(observers.slice(index + 1), event, run, work);
+    } catch (error) {
+      // A stack overflow is the run's error. Thrown through `wrap`, it would pass for the observer's and be dropped.
+      result.error = error;
+    }
   };
   tell([observers[index]], run, (observer) => observer.wrap!(event, proceed));
   proceed();
+  if ('error' in result!) throw result.error;
   return result!.progress;
 }
 

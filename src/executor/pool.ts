@@ -33,6 +33,8 @@ export class Pool {
   private queue: Queue<Turn> | undefined;
   /** Settles each accepted run that has not ended. */
   private readonly accepted = new Set<(error: unknown) => void>();
+  /** The same for those that 'caller-runs' started outside the pool. */
+  private readonly overflow = new Set<(error: unknown) => void>();
 
   constructor(
     options: PoolOptions,
@@ -57,8 +59,8 @@ export class Pool {
   submit(work: Work, signal: AbortSignal | undefined): MaybePromise<Outcome> {
     const { concurrency, capacity, whenFull } = this.options;
     const caller = signal && new CallerSignal(signal);
-    if (this.accepted.size >= concurrency + capacity && whenFull !== 'wait') {
-      if (whenFull === 'caller-runs') return work(caller);
+    const full = this.accepted.size >= concurrency + capacity;
+    if (full && whenFull === 'reject') {
       const fix = "Submit less, raise pool.capacity, or set pool.whenFull to 'wait'.";
       throw new PipeweaveError(
         'PW_POOL_FULL',
@@ -66,10 +68,12 @@ export class Pool {
       );
     }
 
+    const inline = full && whenFull === 'caller-runs';
+    const tickets = inline ? this.overflow : this.accepted;
     const canceller = new Canceller(caller);
     return new Promise((resolve, reject) => {
       const giveUp = (error: unknown): void => {
-        this.accepted.delete(giveUp);
+        tickets.delete(giveUp);
         canceller.abort(error);
         resolve(outcomeOf(failure(error, 'pool'), undefined));
       };
@@ -77,18 +81,18 @@ export class Pool {
       const cancel = (): void => giveUp(signal!.reason);
       if (signal?.aborted) return cancel();
       signal?.addEventListener('abort', cancel);
-      this.accepted.add(giveUp);
+      tickets.add(giveUp);
 
       // The run continues from this `await`, so it keeps its submitter's async context rather than the last run's.
       const runInTurn = async (): Promise<void> => {
-        const release = await new Promise<() => void>((turn) => this.turns.push(turn));
+        const release = inline ? undefined : await new Promise<() => void>((turn) => this.turns.push(turn));
         signal?.removeEventListener('abort', cancel);
         try {
-          if (this.accepted.has(giveUp)) resolve(await work(canceller));
+          if (tickets.has(giveUp)) resolve(await work(canceller));
         } finally {
           canceller.release();
-          this.accepted.delete(giveUp);
-          release();
+          tickets.delete(giveUp);
+          release?.();
         }
       };
       this.activity.follow(runInTurn().catch(reject));
@@ -97,7 +101,7 @@ export class Pool {
 
   /** Ends every accepted run as failed. Those under way are aborted, and the others never start. */
   abandon(error: unknown): void {
-    for (const giveUp of this.accepted) giveUp(error);
+    for (const giveUp of [...this.accepted, ...this.overflow]) giveUp(error);
   }
 
   private get turns(): Queue<Turn> {

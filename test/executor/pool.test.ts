@@ -73,3 +73,10 @@ it('settles every accepted run at the deadline, and aborts those under way', asy
   expect((await Promise.all(runs)).map(({ error }) => error.code)).toEqual(Array(5).fill('PW_CLOSED'));
   expect(signals.map(({ aborted }) => aborted)).toEqual([true, true]);
 });
+
+it("settles the overflow of 'caller-runs' at the deadline too", async () => {
+  const { app, submit } = await pooled('caller-runs', { closeTimeoutMs: 20 });
+  const runs = submit(4);
+  await app.close();
+  expect((await Promise.all(runs)).map(({ error }) => error.code)).toEqual(Array(4).fill('PW_CLOSED'));
+});

@@ -32,7 +32,7 @@ it.each(faults)('balances stock and money when %s fails %s its work', async (nam
   onTestFinished(() => void vi.restoreAllMocks());
   expect((await run()).ok).toBe(true);
 
-  const [step, fault] = [app.get(shop[name]), new Error('injected')];
+  const [step, fault] = [app.get(Reflect.get(shop, name)), new Error('injected')];
   const method = step.around ? 'around' : 'handle';
   const work = step[method].bind(step);
   const fail = () => Promise.reject(fault);
