@@ -51,7 +51,7 @@ it.each([
   ['nothing provides it', (chains) => chains.replace(Tip, Needy)],
   ['neither handle() nor around()', (chains) => chains.replace(Tip, {})],
   ['rely on its being synchronous', (chains) => chains.replace(Tip, async () => {})],
-  ['undefined', (chains) => chains.disable(Tip, { service: undefined })],
+  ['needs one class', (chains) => chains.disable(Tip, { service: undefined })],
   ['left with no handler', (chains) => chains.disable(ring)],
 ])('refuses the whole change when it says: %s', async (message, bad) => {
   const app = await start({ components: [...components, tableOf(route(Bell, 'ring', [ring]))] });
