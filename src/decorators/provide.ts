@@ -24,7 +24,6 @@ export class Provider {
   declare protected readonly brand: never;
 }
 
-/** @internal */
 export interface ProviderDefinition extends ProviderOptions {
   readonly identifier: Identifier;
   readonly site: CallSite;

@@ -16,7 +16,6 @@ export class Route {
   declare protected readonly brand: never;
 }
 
-/** @internal */
 export type RouteDefinition = { readonly site: CallSite } & (
   | { readonly subject: Class; readonly method?: string; readonly steps: readonly unknown[] }
   | { readonly head: readonly unknown[]; readonly tail: readonly unknown[] }
