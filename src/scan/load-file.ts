@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../errors/pipeweave-error';
 import { isTypeScript } from './find-files';
@@ -8,6 +10,13 @@ const nodeRequire = require;
 /** Whether a running file was loaded by `require`. Its neighbours must be too: ts-node hooks only that. */
 export function isCommonJs(file: string | undefined): boolean {
   return file !== undefined && nodeRequire.cache?.[file] !== undefined;
+}
+
+/** The twin that `require` gives to the application's own imports: ts-node takes `a.js` before `a.ts`, and tsx after. */
+export function twinRequiredFrom(from: string, file: string): string {
+  const stem = file.replace(/\.tsx?$/, '');
+  if (stem === file || !existsSync(`${stem}.js`)) return file;
+  return createRequire(from).resolve(stem);
 }
 
 export function loadFile(file: string, commonJs: boolean): unknown {
@@ -37,7 +46,8 @@ export function whyNotLoaded(file: string, error: unknown): string {
   }
   if (isTypeScript(file) && (error instanceof SyntaxError || /FILE_EXTENSION|TYPESCRIPT_SYNTAX/.test(codeOf(error)))) {
     const fix =
-      'Under Vitest pass importFile: (file) => import(file); otherwise compile it, or run it with ts-node or tsx.';
+      'Under Vitest pass importFile: (file) => import(file), or modules: import.meta.glob(...) in place of scan; ' +
+      'otherwise compile it, or run it with ts-node or tsx.';
     return `${message}. Node alone cannot load this TypeScript. ${fix}`;
   }
   return `${message}. Fix it, or leave it out with exclude.`;

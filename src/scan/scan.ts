@@ -3,7 +3,7 @@ import type { Class } from '../chain/token';
 import { declaredIn, isDeclared } from '../decorators/declarations';
 import type { WiringProblem } from '../errors/wiring-error';
 import { findFiles, isTypeScript, withoutTwins } from './find-files';
-import { entryFile, isCommonJs, loadFile, whyNotLoaded } from './load-file';
+import { entryFile, isCommonJs, loadFile, twinRequiredFrom, whyNotLoaded } from './load-file';
 
 export interface ScanRequest {
   /** Folders, files or globs. */
@@ -43,7 +43,8 @@ export async function scan({ patterns, exclude, from, caller, importFile }: Scan
   // These may be waiting for this very scan, and importing them would wait for that in turn.
   const running = new Set([from, caller, entryFile()]);
   const commonJs = isCommonJs(from);
-  for (const file of withoutTwins(files, isTypeScript(from ?? ''))) {
+  for (const match of withoutTwins(files, isTypeScript(from ?? ''))) {
+    const file = from && commonJs && !running.has(match) ? twinRequiredFrom(from, match) : match;
     try {
       const loading = running.has(file) ? {} : importFile ? importFile(file) : loadFile(file, commonJs);
       found.classes.push(...classesOf(loading instanceof Promise ? await loading : loading), ...declaredIn(file));
