@@ -10,7 +10,7 @@ const NAMES = ['pipeweave', 'Fastify', 'node:http', 'pipeweave, 1,000 endpoints'
   quick ? 3 : undefined,
 );
 const ROUNDS = quick ? 3 : 5;
-const deadline = Date.now() + 76_000;
+const deadline = Date.now() + 300_000;
 
 function load({ name, url }) {
   const output = execFileSync('wrk', ['-t1', '-c50', '-d1s', url], { encoding: 'utf8' });
