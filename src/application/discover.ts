@@ -41,10 +41,10 @@ export async function discover({ root, options: given, caller }: Request, report
 
   const scansByDefault = declared && !declared.options.components && !options.modules;
   const patterns = options.scan ?? (scansByDefault ? ['.'] : []);
-  const from = given.scan || !declared ? caller : declared.site.file;
+  const [from, excludeFrom] = [given.scan, given.exclude].map((own) => (own || !declared ? caller : declared.file));
   const { exclude = [], importFile, modules, components = [] } = options;
   const results: Found[] = [];
-  if (patterns.length > 0) results.push(await scan({ patterns, exclude, from, caller, importFile }));
+  if (patterns.length > 0) results.push(await scan({ patterns, exclude, from, excludeFrom, caller, importFile }));
   if (modules) results.push(await loadModules(modules));
   for (const { problems } of results) problems.forEach(report);
 

@@ -1,12 +1,13 @@
 import type { Class } from '../chain/token';
 import { declare } from '../decorators/declarations';
-import { CallSite } from '../errors/call-site';
+import { CallSite, runningFile } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { checkApplicationOptions, type ApplicationOptions } from './options';
 
 export interface Root {
   readonly options: ApplicationOptions;
-  readonly site: CallSite;
+  /** The running file that holds the class. */
+  readonly file: string | undefined;
 }
 
 const roots = new WeakMap<object, Root>();
@@ -24,10 +25,10 @@ export function EnablePipelines(
   if (typeof options === 'function') throw invalidOption('Write @EnablePipelines() with its parentheses.');
   checkApplicationOptions('@EnablePipelines', options);
   const site = CallSite.of(EnablePipelines);
-  return (type) => {
+  return function decorate(type) {
     // Deferred, so that scanning one application's folder does not pull another's root in.
     declare(type, site).deferred = true;
-    roots.set(type, { options, site });
+    roots.set(type, { options, file: runningFile(decorate) ?? site.file });
   };
 }
 

@@ -3,6 +3,7 @@ import 'reflect-metadata';
 import type { Class, Identifier } from '../chain/token';
 import type { CallSite } from '../errors/call-site';
 import { checkChoice, checkKeys, invalidOption } from '../errors/options';
+import { noteDecorated } from './by-file';
 import type { Dependency } from './dependency';
 import { methodsOf } from './methods';
 
@@ -60,7 +61,6 @@ export interface Declaration {
 }
 
 const declarations = new WeakMap<object, Declaration>();
-const classesByFile = new Map<string, Class<object>[]>();
 
 /** Records a class decorator. `options` may hold more than a component's, and must have passed `checkOptions`. */
 export function declare(type: unknown, site: CallSite, options: ComponentOptions = {}): Declaration {
@@ -68,9 +68,7 @@ export function declare(type: unknown, site: CallSite, options: ComponentOptions
   let declaration = declarations.get(type);
   if (!declaration) {
     declarations.set(type, (declaration = { site, options: {}, bindings: [], conflicts: [] }));
-    const file = site.moduleFile ?? '';
-    if (!classesByFile.has(file)) classesByFile.set(file, []);
-    classesByFile.get(file)!.push(type as Class<object>);
+    noteDecorated(type as Class<object>, site, declare);
   }
   const recorded: Record<string, unknown> = declaration.options;
   for (const key of COMPONENT_KEYS) {
@@ -100,11 +98,6 @@ export function declarationOf(type: Class): Declaration | undefined {
 /** Whether a value is a class that carries one of our decorators, on itself or on a method. */
 export function isDeclared(value: unknown): value is Class<object> {
   return typeof value === 'function' && (declarations.has(value) || methodsOf(value as Class).length > 0);
-}
-
-/** The classes that a file has decorated, exported or not. */
-export function declaredIn(file: string): readonly Class<object>[] {
-  return classesByFile.get(file) ?? [];
 }
 
 export function siteOf(type: Class): CallSite | undefined {

@@ -1,6 +1,7 @@
 import { lineageOf, type Class, type Identifier } from '../chain/token';
 import type { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
+import { noteDecorated } from './by-file';
 import type { ProviderOptions } from './declarations';
 
 /** What a decorator says about a method. */
@@ -35,7 +36,7 @@ export function methodDecorator<Method>(
   site: CallSite,
   role: MethodRole,
 ): MethodDecoratorFor<Method> {
-  return (target: unknown, key: unknown, descriptor?: PropertyDescriptor): void => {
+  return function decorate(target: unknown, key: unknown, descriptor?: PropertyDescriptor): void {
     const standard = typeof key === 'object' ? (key as ClassMethodDecoratorContext) : undefined;
     const method = standard ? standard.name : key;
     const fits = standard
@@ -51,6 +52,10 @@ export function methodDecorator<Method>(
       throw invalidOption(
         `${decorator} as a standard decorator needs decorator metadata: use TypeScript 5.2 or later.`,
       );
+    if (!declarations.has(owner)) {
+      const unseen = standard && { metadata: owner, what: `${decorator} on ${method}()`, site };
+      noteDecorated(unseen ?? (owner.constructor as Class<object>), site, decorate);
+    }
     // Decorators are applied from the bottom up, and read from the top down.
     const list = declarations.get(owner) ?? [];
     const first = list.findIndex((other) => other.method === method);
@@ -59,9 +64,14 @@ export function methodDecorator<Method>(
   };
 }
 
+/** What standard decorators share with the class that they are in. */
+export function metadataOf(type: Class): object | undefined {
+  return Object.hasOwn(type, METADATA) ? Reflect.get(type, METADATA) : undefined;
+}
+
 /** What decorates the class's own methods. */
 export function methodsOf(type: Class): readonly MethodDeclaration[] {
-  const owner: object | undefined = Object.hasOwn(type, METADATA) ? Reflect.get(type, METADATA) : undefined;
+  const owner = metadataOf(type);
   return declarations.get(type.prototype) ?? (owner && declarations.get(owner)) ?? NONE;
 }
 

@@ -12,40 +12,66 @@ export function formatLocation({ file, line }: SourceLocation): string {
 
 const keepFrames = (_error: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 
+type Callee = (...args: never[]) => unknown;
+
+function framesAbove(callee: Callee, limit: number): NodeJS.CallSite[] {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const holder: { stack?: NodeJS.CallSite[] } = {};
+  try {
+    Error.prepareStackTrace = keepFrames;
+    Error.stackTraceLimit = limit;
+    Error.captureStackTrace(holder, callee);
+    return Array.isArray(holder.stack) ? holder.stack : [];
+  } finally {
+    Error.prepareStackTrace = prepareStackTrace;
+    Error.stackTraceLimit = stackTraceLimit;
+  }
+}
+
+/** A module's own code is a nameless function that starts on the first line. */
+function mayBeTopLevel(frame: NodeJS.CallSite): boolean {
+  return !frame.getFunctionName() && Boolean(frame.getFileName()) && (frame.getEnclosingLineNumber?.() ?? 1) <= 1;
+}
+
+/** Under Node's own loaders it also starts in the first column, which tells it from an arrow in minified code. */
+function isTopLevel(frame: NodeJS.CallSite): boolean {
+  return mayBeTopLevel(frame) && (frame.getEnclosingColumnNumber?.() ?? 1) <= 1;
+}
+
+/** The file whose top-level code has led to `callee`, through however many wrappers and compiler's helpers. */
+export function runningFile(callee: Callee): string | undefined {
+  let frames: NodeJS.CallSite[] = [];
+  // Each frame costs time, and a decorator that is applied directly is within the first few.
+  for (const limit of [6, Infinity]) {
+    frames = framesAbove(callee, limit).filter((frame) => mayBeTopLevel(frame) && !frame.isAsync());
+    if (frames.some(isTopLevel)) break;
+  }
+  return toPath((frames.find(isTopLevel) ?? frames[0])?.getFileName());
+}
+
+/** Every file whose top-level code is running now, or is awaiting what is. */
+export function runningFiles(): string[] {
+  return framesAbove(runningFiles, Infinity)
+    .filter(isTopLevel)
+    .map((frame) => toPath(frame.getFileName())!);
+}
+
 /** Where something was declared. Capturing is cheap; source maps are consulted only when `location` is read. */
 export class CallSite {
   /** Records who called `callee`. */
-  static of(callee: (...args: never[]) => unknown): CallSite {
-    const { prepareStackTrace, stackTraceLimit } = Error;
-    const holder: { stack?: NodeJS.CallSite[] } = {};
-    try {
-      Error.prepareStackTrace = keepFrames;
-      // More than one frame, to see past a user's own decorator that wraps ours.
-      Error.stackTraceLimit = 3;
-      Error.captureStackTrace(holder, callee);
-      return new CallSite(Array.isArray(holder.stack) ? holder.stack : []);
-    } finally {
-      Error.prepareStackTrace = prepareStackTrace;
-      Error.stackTraceLimit = stackTraceLimit;
-    }
+  static of(callee: Callee): CallSite {
+    return new CallSite(framesAbove(callee, 1)[0]);
   }
 
-  private constructor(private readonly frames: readonly NodeJS.CallSite[]) {}
+  private constructor(private readonly frame: NodeJS.CallSite | undefined) {}
 
   /** The file that is running, which is not its source when it was compiled ahead of time. */
   get file(): string | undefined {
-    return toPath(this.frames[0]?.getFileName());
-  }
-
-  /** The file whose top-level code led here, or `file` when that is out of sight. */
-  get moduleFile(): string | undefined {
-    const topLevel = this.frames.find((frame) => !frame.getFunctionName() && frame.getFileName());
-    return toPath(topLevel?.getFileName()) ?? this.file;
+    return toPath(this.frame?.getFileName());
   }
 
   get location(): SourceLocation | undefined {
-    const [frame] = this.frames;
-    const file = this.file;
+    const { frame, file } = this;
     if (!frame || file === undefined) return undefined;
     return mapToSource(frame) ?? { file, line: frame.getLineNumber() ?? 1 };
   }

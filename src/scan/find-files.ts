@@ -10,14 +10,17 @@ export function isTypeScript(file: string): boolean {
   return /\.(?:[mc]?ts|tsx)$/.test(file);
 }
 
-/** The real paths of the source files that a folder, file or glob names. `.ts` and `.js` stand for each other. */
-export async function findFiles(base: string, pattern: string): Promise<string[]> {
-  // Folders that exist are taken literally, so brackets in their names are not read as a glob.
+/** Splits off the folders that exist. They are taken literally, so brackets in their names are not read as a glob. */
+export function splitPattern(base: string, pattern: string): { cwd: string; rest: string } {
   const segments = pattern.split('/');
   let cwd = pattern.startsWith('/') ? '/' : base;
   while (segments.length > 0 && kindOf(resolve(cwd, segments[0])) === 'folder') cwd = resolve(cwd, segments.shift()!);
-  const rest = segments.join('/');
+  return { cwd, rest: segments.join('/') };
+}
 
+/** The real paths of the source files that a folder, file or glob names. `.ts` and `.js` stand for each other. */
+export async function findFiles(base: string, pattern: string): Promise<string[]> {
+  const { cwd, rest } = splitPattern(base, pattern);
   const stem = rest.replace(EXTENSION, '');
   let files =
     rest === '' ? [] : EXTENSIONS.map((ext) => join(cwd, `${stem}.${ext}`)).filter((file) => kindOf(file) === 'file');

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { pathToFileURL } from 'node:url';
 import { messageOf } from '../errors/pipeweave-error';
 import { isTypeScript } from './find-files';
+import { importUnlessStuck } from './stuck';
 
 // Under another name, so that bundlers leave these calls alone.
 const nodeRequire = require;
@@ -19,7 +19,7 @@ export function twinRequiredFrom(from: string, file: string): string {
   return createRequire(from).resolve(stem);
 }
 
-export function loadFile(file: string, commonJs: boolean): unknown {
+export function loadFile(file: string, commonJs: boolean, running: ReadonlySet<string>): unknown {
   if (commonJs && !/\.m[jt]s$/.test(file)) {
     try {
       return nodeRequire(file);
@@ -27,7 +27,7 @@ export function loadFile(file: string, commonJs: boolean): unknown {
       if (!/^ERR_REQUIRE_(ESM|ASYNC_MODULE)$/.test(codeOf(error))) throw error;
     }
   }
-  return unlessStuck(import(pathToFileURL(file).href));
+  return importUnlessStuck(file, running);
 }
 
 /** The file that the process was started with. */
@@ -51,20 +51,6 @@ export function whyNotLoaded(file: string, error: unknown): string {
     return `${message}. Node alone cannot load this TypeScript. ${fix}`;
   }
   return `${message}. Fix it, or leave it out with exclude.`;
-}
-
-/** A file that imports the one awaiting `bootstrap` waits for ever, and Node would exit without a word. */
-function unlessStuck(loading: Promise<unknown>): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const stuck = (): void =>
-      reject(
-        new Error(
-          'it waits for a file whose top-level await is waiting for bootstrap(). Move what it imports out of that file',
-        ),
-      );
-    process.once('beforeExit', stuck);
-    loading.finally(() => process.off('beforeExit', stuck)).then(resolve, reject);
-  });
 }
 
 function codeOf(error: unknown): string {

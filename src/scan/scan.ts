@@ -1,8 +1,11 @@
 import { dirname, isAbsolute } from 'node:path';
-import type { Class } from '../chain/token';
-import { declaredIn, isDeclared } from '../decorators/declarations';
+import { lineageOf, type Class } from '../chain/token';
+import { decoratedIn, type Decorated } from '../decorators/by-file';
+import { isDeclared } from '../decorators/declarations';
+import { metadataOf } from '../decorators/methods';
+import { runningFiles } from '../errors/call-site';
 import type { WiringProblem } from '../errors/wiring-error';
-import { findFiles, isTypeScript, withoutTwins } from './find-files';
+import { findFiles, isTypeScript, splitPattern, withoutTwins } from './find-files';
 import { entryFile, isCommonJs, loadFile, twinRequiredFrom, whyNotLoaded } from './load-file';
 
 export interface ScanRequest {
@@ -11,6 +14,8 @@ export interface ScanRequest {
   readonly exclude: readonly string[];
   /** The running file that declared the patterns, which they are relative to. */
   readonly from: string | undefined;
+  /** The same for `exclude`. */
+  readonly excludeFrom: string | undefined;
   /** The running file that called `bootstrap`. It may be waiting for this scan. */
   readonly caller: string | undefined;
   /** Loads a file where Node alone cannot. */
@@ -23,8 +28,10 @@ export interface Found {
 }
 
 /** Loads the files that match, and gives the decorated classes in them, exported or not. */
-export async function scan({ patterns, exclude, from, caller, importFile }: ScanRequest): Promise<Found> {
-  const base = from && isAbsolute(from) ? dirname(from) : process.cwd();
+export async function scan({ patterns, exclude, from, excludeFrom, caller, importFile }: ScanRequest): Promise<Found> {
+  // These may be waiting for this very scan, and importing them would wait for that in turn.
+  const running = new Set([from, excludeFrom, caller, entryFile(), ...runningFiles()].flatMap((file) => file ?? []));
+  const base = folderOf(from);
   const found: Found = { classes: [], problems: [] };
   const files = new Set<string>();
   for (const pattern of patterns) {
@@ -38,22 +45,45 @@ export async function scan({ patterns, exclude, from, caller, importFile }: Scan
       involved: [],
     });
   }
-  for (const pattern of exclude) for (const file of await findFiles(base, pattern)) files.delete(file);
+  for (const pattern of exclude) {
+    // `**/` means anywhere, so it also applies in scanned folders that are not below its own file.
+    const roots = pattern.startsWith('**/') ? patterns.map((scanned) => splitPattern(base, scanned).cwd) : [];
+    for (const root of new Set([folderOf(excludeFrom), ...roots])) {
+      for (const file of await findFiles(root, pattern)) files.delete(file);
+    }
+  }
 
-  // These may be waiting for this very scan, and importing them would wait for that in turn.
-  const running = new Set([from, caller, entryFile()]);
+  const decorated: Decorated[] = [];
   const commonJs = isCommonJs(from);
   for (const match of withoutTwins(files, isTypeScript(from ?? ''))) {
     const file = from && commonJs && !running.has(match) ? twinRequiredFrom(from, match) : match;
     try {
-      const loading = running.has(file) ? {} : importFile ? importFile(file) : loadFile(file, commonJs);
-      found.classes.push(...classesOf(loading instanceof Promise ? await loading : loading), ...declaredIn(file));
+      const loading = running.has(file) ? {} : importFile ? importFile(file) : loadFile(file, commonJs, running);
+      decorated.push(...classesOf(loading instanceof Promise ? await loading : loading), ...decoratedIn(file));
     } catch (cause) {
       const involved = [{ name: 'The file', location: { file, line: 1 } }];
       found.problems.push({ kind: 'scan', message: whyNotLoaded(file, cause), involved, cause });
     }
   }
-  return found;
+  const classes = decorated.filter((entry) => typeof entry === 'function');
+  return { classes, problems: [...found.problems, ...outOfSight(decorated, classes)] };
+}
+
+function folderOf(file: string | undefined): string {
+  return file && isAbsolute(file) ? dirname(file) : process.cwd();
+}
+
+/** Classes that are known only by a standard decorator on a method, which cannot tell us its class. */
+function outOfSight(decorated: readonly Decorated[], classes: readonly Class[]): WiringProblem[] {
+  const unseen = decorated.filter((entry) => typeof entry !== 'function');
+  const seen = new Set(unseen.length > 0 ? classes.flatMap(lineageOf).map(metadataOf) : []);
+  return unseen
+    .filter(({ metadata }) => !seen.has(metadata))
+    .map(({ what, site }) => ({
+      kind: 'scan',
+      message: `The class that has ${what} cannot be found. Give it a class decorator, such as @Configuration().`,
+      involved: [{ name: what, location: site.location }],
+    }));
 }
 
 /** Module objects, or the record from Vite's `import.meta.glob`, eager or not. */

@@ -54,4 +54,74 @@ describe.each(['commonjs', 'module'])('a project of type %s', (type) => {
     const output = await started({}, { 'src/a.js': esm ? `import './main.js';` : `require('./main.js');` });
     expect(output).toMatch(esm ? /top-level await is waiting for bootstrap/ : /^InEntry entry$/);
   });
+
+  const use = (names, file) =>
+    esm ? `import { ${names} } from '${file}';` : `const { ${names} } = require('${file}');`;
+  const give = (name) => (esm ? `export { ${name} };` : `exports.${name} = ${name};`);
+
+  it("finds unexported classes behind a user's own decorators, however deep", async () => {
+    const files = {
+      'lib/own.js': `${header} const deep = (n) => (type) => (n ? deep(n - 1)(type) : pw.Component()(type));
+        const shared = pw.Component(); ${give('deep')} ${give('shared')}`,
+      'src/a.js': `${use('deep, shared', '../lib/own.js')}
+        ${['deep(0)', 'deep(20)', 'shared'].map((own, n) => `${own}(class { onStart() { console.log('C${n}'); } });`).join('')}`,
+    };
+    expect(await started({}, files)).toBe('C0 C1 C2 InEntry entry');
+  });
+
+  const beans = `${header} class Beans { make() { console.log('bean'); return 1; } }`;
+
+  it('finds an unexported class whose only decorator is on a method', async () => {
+    const source = `${beans} pw.Bean('one')(Beans.prototype, 'make', Object.getOwnPropertyDescriptor(Beans.prototype, 'make'));`;
+    expect(await started({}, { 'src/a.js': source })).toBe('InEntry bean entry');
+  });
+
+  it('reports such a class under standard decorators, unless it is exported', async () => {
+    const source = `${beans} const metadata = (Beans[Symbol.metadata] = {});
+      pw.Bean('one')(Beans.prototype.make, { kind: 'method', name: 'make', metadata });`;
+    expect(await started({}, { 'src/a.js': source })).toMatch(
+      /a\.js:2.*class that has @Bean on make\(\) cannot be found/,
+    );
+    expect(await started({}, { 'src/a.js': source + give('Beans') })).toBe('InEntry bean entry');
+  });
+
+  it('reads exclude from the file that gives it, and **/ in every scanned folder', async () => {
+    const files = {
+      'src/app/root.js': `${header} class Root {} pw.EnablePipelines({ scan: ['.', '../../lib'] })(Root); ${give('Root')}`,
+      'src/app/old/a.js': boom,
+      'lib/b.draft.js': boom,
+      'lib/c.js': component('C'),
+      'src/main.js': `${header} ${use('Root', './app/root.js')} pw.bootstrap(Root, { exclude: ['./app/old', '**/*.draft.ts'] });`,
+    };
+    expect(await started({}, files)).toBe('C');
+  });
+
+  if (!esm) return;
+
+  it('does not hang on the entry while a timer keeps the process alive', async () => {
+    const files = {
+      'src/a.js': `import './b.js';`,
+      'src/b.js': `export * from './main.js';`,
+      'src/main.js': `${header} const timer = setInterval(() => {}, 100);
+        await pw.bootstrap({ scan: ['./a'] }).catch((error) => console.log(error.message)); clearInterval(timer);`,
+    };
+    expect(await started({}, files)).toMatch(/waits for .*main\.js, whose top-level await/);
+  });
+
+  it('waits for a slow file that imports an entry which has ended', async () => {
+    const files = {
+      'src/a.js': `import './main.js'; await new Promise((done) => setTimeout(done, 3000)); ${component('A')}`,
+      'src/main.js': `${header} pw.bootstrap({ scan: ['.'] });`,
+    };
+    expect(await started({}, files)).toBe('A');
+  });
+
+  it('scans a file that awaits between the entry and the caller of bootstrap', async () => {
+    const files = {
+      'src/main.js': `import './boot.js';`,
+      'src/boot.js': `${component('Boot')} import { start } from './start.js'; await start();`,
+      'src/start.js': `${header} export async function start() { await null; await pw.bootstrap({ scan: ['.'] }); }`,
+    };
+    expect(await started({}, files)).toBe('Boot');
+  });
 });
