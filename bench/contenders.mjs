@@ -10,6 +10,10 @@ let serial = 0;
 const evaluate = (source) => require('node:vm').runInThisContext(`(${source}) // ${serial++}`);
 const each = (shape, make) => [...shape].map((kind, index) => make(kind, `.n += ${index + 1};`));
 const isAsync = (shape) => /[AW]/.test(shape);
+/** The method's body, which every contender ends in. */
+const serviceOf = (shape) => evaluate(`class { ${isAsync(shape) ? 'async' : ''} go(x) { return x.n; } other() {} }`);
+const withService = (shape, source, subject) =>
+  evaluate(`(service, subject) => ${source}`)(new (serviceOf(shape))(), subject);
 
 function handlerClasses(shape, subject) {
   return each(shape, (kind, work) =>
@@ -30,7 +34,7 @@ async function woven(shapes, unrelated = 0) {
       components.push(type);
     });
   const services = [...shapes, ...Array(unrelated / 10).fill(SHAPES.sync)].map((shape) => {
-    const service = evaluate(`class { ${isAsync(shape) ? 'async' : ''} go(x) { return x.n; } other() {} }`);
+    const service = serviceOf(shape);
     bind(service, 'go', shape);
     bind(service, 'other', 'S');
     return service;
@@ -43,18 +47,17 @@ async function woven(shapes, unrelated = 0) {
 export const CONTENDERS = {
   'hand-written': (shapes) =>
     shapes.map((shape) => {
+      // A function is async only if it has something to wait for.
       const from = (start) => {
         let code = '';
-        for (let i = start; i < shape.length; i++) {
-          if (shape[i] === 'W') return `${code} return await h${i}.around(x, async () => { ${from(i + 1)} });`;
-          code += `${shape[i] === 'A' ? 'await' : ''} h${i}.handle(x);`;
-        }
-        return `${code} return ${isAsync(shape) ? 'await' : ''} service.go(x);`;
+        let i = start;
+        for (; i < shape.length && shape[i] !== 'W'; i++) code += `${shape[i] === 'A' ? 'await' : ''} h${i}.handle(x);`;
+        const last = i < shape.length ? `h${i}.around(x, ${from(i + 1)})` : 'service.go(x)';
+        const waits = code.includes('await');
+        return `${waits ? 'async' : ''} (${start ? '' : 'x'}) => { ${code} return ${waits ? 'await' : ''} ${last}; }`;
       };
-      const mark = isAsync(shape) ? 'async' : '';
-      const service = new (evaluate(`class { ${mark} go(x) { return x.n; } }`))();
-      const make = evaluate(`(service, ${[...shape].map((_, i) => `h${i}`)}) => ${mark} (x) => { ${from(0)} }`);
-      return make(service, ...handlerClasses(shape, 'c').map((type) => new type()));
+      const make = evaluate(`(service, ${[...shape].map((_, i) => `h${i}`)}) => ${from(0)}`);
+      return make(new (serviceOf(shape))(), ...handlerClasses(shape, 'c').map((type) => new type()));
     }),
 
   woven,
@@ -83,9 +86,10 @@ export const CONTENDERS = {
           ? hook.tapPromise('step', evaluate(`async (x) => { x${work} }`))
           : hook.tap('step', evaluate(`(x) => { x${work} }`)),
       );
-      return evaluate(
-        isAsync(shape) ? '(hook) => async (x) => (await hook.promise(x), x.n)' : '(hook) => (x) => (hook.call(x), x.n)',
-      )(hook);
+      const source = isAsync(shape)
+        ? 'async (x) => (await subject.promise(x), await service.go(x))'
+        : '(x) => (subject.call(x), service.go(x))';
+      return withService(shape, source, hook);
     }),
 
   'koa-compose': (shapes) =>
@@ -97,7 +101,10 @@ export const CONTENDERS = {
             : `async (x, next) => { x${work} return await next(); }`,
         ),
       );
-      return evaluate('(run, body) => (x) => run(x, body)')(require('koa-compose')(steps), evaluate('(x) => x.n'));
+      return evaluate('(run, body) => (x) => run(x, body)')(
+        require('koa-compose')(steps),
+        withService(shape, '(x) => service.go(x)'),
+      );
     }),
 
   async middy(shapes) {
@@ -106,7 +113,7 @@ export const CONTENDERS = {
       const steps = each(shape, (kind, work) => ({
         before: evaluate(`${kind === 'A' ? 'async' : ''} (r) => { r.event${work} }`),
       }));
-      const handler = middy(evaluate('(x) => x.n'), { timeoutEarlyInMillis: 0 }).use(steps);
+      const handler = middy(withService(shape, '(x) => service.go(x)'), { timeoutEarlyInMillis: 0 }).use(steps);
       return (x) => handler(x, {});
     });
   },
@@ -121,7 +128,7 @@ export const CONTENDERS = {
         const source = `class { ${kind === 'S' ? '' : 'async'} intercept(c, next) { c.getArgByIndex(0)${work} return next.handle(); } }`;
         return new (evaluate(source))();
       });
-      const service = new (evaluate('class { go(x) { return x.n; } }'))();
+      const service = new (serviceOf(shape))();
       return async (x) =>
         lastValueFrom(await consumer.intercept(interceptors, [x], service, service.go, async () => service.go(x)));
     });

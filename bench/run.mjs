@@ -5,7 +5,7 @@ import { measureCalls } from './calls.mjs';
 import { report } from './report.mjs';
 import { measureStartUp } from './start-up.mjs';
 
-const { values } = parseArgs({ options: { rounds: { type: 'string', default: '15' }, write: { type: 'boolean' } } });
+const { values } = parseArgs({ options: { rounds: { type: 'string', default: '31' }, write: { type: 'boolean' } } });
 const rounds = Number(values.rounds);
 const figures = report(await measureCalls(rounds), measureStartUp(Math.ceil(rounds / 3)));
 console.log(figures);

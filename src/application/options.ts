@@ -1,4 +1,3 @@
-import { constants } from 'node:os';
 import type { EngineOptions } from '../chain/standalone';
 import type { Class } from '../chain/token';
 import type { DependencyContainer } from '../container/tsyringe';
@@ -70,7 +69,9 @@ export function checkApplicationOptions(owner: string, options: ApplicationOptio
 
 function checkSignals(signals: boolean | readonly string[]): void {
   const catchable = (name: string): boolean =>
-    Object.hasOwn(constants.signals, name) && name !== 'SIGKILL' && name !== 'SIGSTOP';
+    Object.hasOwn((require('node:os') as typeof import('node:os')).constants.signals, name) &&
+    name !== 'SIGKILL' &&
+    name !== 'SIGSTOP';
   if (typeof signals === 'boolean' || (Array.isArray(signals) && signals.every(catchable))) return;
   throw invalidOption(
     `closeOnSignals must be true, or an array of signals that can be caught, not ${String(signals)}.`,

@@ -5,7 +5,7 @@ import { generate, type Opening } from './generate';
 import { giveStop, type End } from './link';
 import { andThen, drive } from './maybe-async';
 import { observeRun } from './observe';
-import { outcomeOf } from './outcome';
+import { outcomeOf, type Outcome } from './outcome';
 import { flatten, type ChainPlan } from './plan';
 import type { Row } from './row';
 import type { RunState } from './run-state';
@@ -26,6 +26,8 @@ export interface CompiledChain {
   readonly start: (context: unknown, run: RunState) => unknown;
   /** The same as one generated function that makes its own context and run, where that is possible. */
   fuse<T>(opening: Opening): T | undefined;
+  /** What `startRunSync` made of it, once it has been asked. */
+  sync: ((context: unknown) => Outcome) | undefined;
 }
 
 export function compileChain(plan: ChainPlan, environment: Environment, isDone?: Row['isDone']): CompiledChain {
@@ -53,7 +55,7 @@ export function compileChain(plan: ChainPlan, environment: Environment, isDone?:
     const observed = observeRun([...environment.observers], plan.name, whole);
     const start: CompiledChain['start'] = (context, run) =>
       andThen(observed(context, run), (stop) => deliver(context, run, stop));
-    return { plan, environment, async, asyncStep, start, fuse: () => undefined };
+    return { plan, environment, async, asyncStep, start, fuse: () => undefined, sync: undefined };
   }
 
   const unwindAndDeliver = unwindThen(deliver);
@@ -65,7 +67,7 @@ export function compileChain(plan: ChainPlan, environment: Environment, isDone?:
     generate(row, walker, { ...opening, scope: { ...opening.scope, end } });
   const start: CompiledChain['start'] =
     fuse({ parameters: 'c, r' }) ?? ((context, run) => walker.from(context, run, end, 0));
-  return { plan, environment, async, asyncStep, start, fuse };
+  return { plan, environment, async, asyncStep, start, fuse, sync: undefined };
 }
 
 function giveOutcome(_context: unknown, run: RunState, stop: Stop | undefined): unknown {

@@ -15,6 +15,8 @@ export interface Opening {
   readonly statements?: string;
   /** An expression that calls a woven method's body more directly than its link does. */
   readonly body?: string;
+  /** Names a function in `scope` that is given the result and `r`, and returns the result. */
+  readonly closing?: string;
   readonly scope?: Readonly<Record<string, unknown>>;
 }
 
@@ -30,6 +32,7 @@ export function generate<T>(row: Row, walker: Walker, opening: Opening): T | und
     (cancellable ? 'if (k !== undefined && k.aborted) break interrupted;' : '') +
     (isDone ? 'if (isDone(c)) break interrupted;' : '');
   const async = links.some((link) => link.async);
+  const give = (result: string): string => `return ${opening.closing ? `${opening.closing}(${result}, r)` : result};`;
   // `end` may throw to the caller, so every exit leaves the `try` before it is called.
   const source = `
     const [${links.map((_, index) => `h${index}`).join(', ')}] = targets;
@@ -43,13 +46,13 @@ export function generate<T>(row: Row, walker: Walker, opening: Opening): T | und
             ${links.map((link, index) => `i = ${index}; ${check} ${callOf(link, index, opening)}`).join('\n')}
             ${rest && check ? `i = ${links.length}; ${check}` : ''}
           } catch (error) {
-            return walker.threw(c, r, end, i, error);
+            ${give('walker.threw(c, r, end, i, error)')}
           }
-          return ${rest ? `${async ? 'await ' : ''}rest(c, r, end)` : 'end(c, r, undefined)'};
+          ${give(rest ? `${async ? 'await ' : ''}rest(c, r, end)` : 'end(c, r, undefined)')}
         }
-        return walker.from(c, r, end, i);
+        ${give('walker.from(c, r, end, i)')}
       }
-      return walker.returned(c, r, end, i, v);
+      ${give('walker.returned(c, r, end, i, v)')}
     };`;
   const targets = links.map((link) => link.target);
   return evaluate(source, { targets, walker, rest: rest?.segment, isThenable, isDone, ...opening.scope });

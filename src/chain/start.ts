@@ -13,12 +13,30 @@ export function startRun(chain: CompiledChain, context: unknown, cancellation?: 
 }
 
 export function startRunSync(chain: CompiledChain, context: unknown): Outcome {
+  return (chain.sync ??= syncEntryOf(chain))(context);
+}
+
+function syncEntryOf(chain: CompiledChain): (context: unknown) => Outcome {
   if (chain.async) throw asyncHandler(chain, `${chain.asyncStep ?? 'one of its bindings'} is async`);
-  const run = new RunState(chain.environment);
-  chain.environment.activity.enter();
-  const outcome = chain.start(context, run) as MaybePromise<Outcome>;
-  if (outcome instanceof Promise) throw abandon(chain, run);
-  return outcome;
+  const { environment } = chain;
+  const { activity } = environment;
+  const settled = (outcome: unknown, run: RunState): Outcome => {
+    if (outcome instanceof Promise) throw abandon(chain, run);
+    return outcome as Outcome;
+  };
+  // With the run made in the chain's own function, V8 does not allocate it unless a handler keeps it.
+  const fused = chain.fuse<(context: unknown) => Outcome>({
+    parameters: 'c',
+    statements: 'const r = new RunState(environment); activity.enter();',
+    closing: 'settled',
+    scope: { RunState, environment, activity, settled },
+  });
+  if (fused) return fused;
+  return (context) => {
+    const run = new RunState(environment);
+    activity.enter();
+    return settled(chain.start(context, run), run);
+  };
 }
 
 /** A plain function returned a promise. The caller is told now; no later step starts, and the run unwinds when it can. */

@@ -11,7 +11,15 @@ it('builds itself when it is installed from a git URL', { timeout: 900_000 }, as
   const scratch = scratchFolder();
   onTestFinished(() => rmSync(scratch, { recursive: true, force: true }));
   const [repository, user] = [join(scratch, 'repository'), join(scratch, 'user')];
-  const sources = ['src', '.gitignore', 'package.json', 'package-lock.json', 'tsconfig.json', 'tsconfig.build.json'];
+  const sources = [
+    'src',
+    '.gitignore',
+    'package.json',
+    'package-lock.json',
+    'tsconfig.json',
+    'tsconfig.build.json',
+    'build.mjs',
+  ];
   copyFromRepository(sources, repository);
   const settings = ['user.name=test', 'user.email=test@example.com', 'commit.gpgsign=false'];
   for (const args of [['init'], ['add', '.'], ['commit', '--message', 'Add the sources']]) {

@@ -172,6 +172,13 @@ describe('the package', () => {
     const loaded = await run(user, '--print', `require('pipeweave'); Object.keys(require.cache).join('\\n')`);
     expect(loaded).toContain('pipeweave/dist/index.js');
     expect(loaded).not.toMatch(/pipeweave\/dist\/(testing|http|cli|integrations)\//);
+    const code = loaded
+      .split('\n')
+      .filter((file) => file.includes('pipeweave/dist/'))
+      .map((file) => readFileSync(file, 'utf8'))
+      .join('');
+    expect(code).toContain('#region src/chain/');
+    expect(code).not.toMatch(/#region src\/(testing|http|security|cli|integrations)\//);
     expect(loaded).not.toMatch(/node_modules\/(class-validator|tinyglobby|@opentelemetry)\//);
   });
 
