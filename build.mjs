@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { isAbsolute, relative } from 'node:path';
 import { build } from 'rolldown';
 
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -7,7 +8,8 @@ const entries = [...Object.values(exports), bin.pipeweave].flatMap((file) => /di
 // Node takes longer to find and open a hundred small files than to run them. Entries share chunks, so each class exists once.
 await build({
   input: Object.fromEntries(entries.map((entry) => [entry, `src/${entry}.ts`])),
-  external: /^[^./](?!rc\/|:)/,
+  // Packages stay outside, except the helpers that the bundler itself adds.
+  external: (id) => /^[^./]/.test(id) && !isAbsolute(id) && !/^src\/|@oxc-project/.test(id),
   platform: 'node',
   tsconfig: 'tsconfig.build.json',
   output: {
@@ -16,6 +18,15 @@ await build({
     cleanDir: true,
     strict: true,
     keepNames: true,
+    // One chunk for the core, since a call from one chunk into another goes through a getter.
+    codeSplitting: {
+      groups: [
+        {
+          name: 'core',
+          test: (id) => /^src[\\/](?!index\.ts|inspect|cli|testing|http|security|integrations)/.test(relative('.', id)),
+        },
+      ],
+    },
     chunkFileNames: 'shared/[name]-[hash].js',
   },
 });

@@ -177,8 +177,8 @@ describe('the package', () => {
       .filter((file) => file.includes('pipeweave/dist/'))
       .map((file) => readFileSync(file, 'utf8'))
       .join('');
-    expect(code).toContain('#region src/chain/');
-    expect(code).not.toMatch(/#region src\/(testing|http|security|cli|integrations)\//);
+    expect(code).toContain('// src/chain/');
+    expect(code).not.toMatch(/\/\/ src\/(testing|http|security|cli|integrations)\//);
     expect(loaded).not.toMatch(/node_modules\/(class-validator|tinyglobby|@opentelemetry)\//);
   });
 
