@@ -7,8 +7,8 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^pipeweave$/, replacement: source('index.ts') },
-      { find: /^pipeweave\/(otel)$/, replacement: source('integrations/$1/index.ts') },
-      { find: /^pipeweave\/(testing|http)$/, replacement: source('$1/index.ts') },
+      { find: /^pipeweave\/(otel|redis|bullmq)$/, replacement: source('integrations/$1/index.ts') },
+      { find: /^pipeweave\/(testing|http|security)$/, replacement: source('$1/index.ts') },
     ],
   },
   test: {

@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 /** A folder imports only from itself and from those before it. */
 const LAYERS = [
   ...['errors', 'lifecycle', 'chain', 'flow', 'observers', 'decorators', 'scan', 'container', 'weave', 'executor'],
-  ...['application', 'index.ts', 'inspect', 'cli', 'testing', 'http', 'integrations'],
+  ...['application', 'index.ts', 'inspect', 'cli', 'testing', 'http', 'security', 'integrations'],
 ];
 
 const src = join(import.meta.dirname, '../src');

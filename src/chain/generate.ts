@@ -30,7 +30,7 @@ export function generate<T>(row: Row, walker: Walker, opening: Opening): T | und
 
   const check =
     (cancellable ? 'if (k !== undefined && k.aborted) break interrupted;' : '') +
-    (isDone ? 'if (isDone(c)) break interrupted;' : '');
+    (isDone ? 'if (isDone(c, r)) break interrupted;' : '');
   const async = links.some((link) => link.async);
   const give = (result: string): string => `return ${opening.closing ? `${opening.closing}(${result}, r)` : result};`;
   // `end` may throw to the caller, so every exit leaves the `try` before it is called.

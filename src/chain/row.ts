@@ -10,7 +10,7 @@ export interface Row {
   /** False where a run can have no signal, so that nothing need be asked between steps. */
   readonly cancellable: boolean;
   /** Asked before each step. Once it is true the run finishes, as when an HTTP valve has answered. */
-  readonly isDone?: (context: unknown) => boolean;
+  readonly isDone?: (context: unknown, run: RunState) => boolean;
 }
 
 /** The general way through a row. Generated code handles the usual case and hands everything else to these. */

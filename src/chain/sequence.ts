@@ -17,7 +17,7 @@ export function sequence(row: Row): Segment {
 export function createWalker({ links, rest, isDone }: Row): Walker {
   function interruption(context: unknown, run: RunState, name: string): Stop | undefined {
     if (run.cancellation?.aborted) return failure(run.cancellation.reason, name);
-    return isDone?.(context) ? new Stop('finish', undefined, name) : undefined;
+    return isDone?.(context, run) ? new Stop('finish', undefined, name) : undefined;
   }
 
   function step(context: unknown, run: RunState, index: number): Progress {

@@ -16,11 +16,12 @@ export interface Target {
 export type Command =
   | { readonly name: 'help' }
   | { readonly name: 'version' }
+  | { readonly name: 'hash-password' }
   | ({ readonly name: 'inspect-http'; readonly json: boolean; readonly url?: string } & Target)
   | ({ readonly name: 'check' } & Target)
   | ({ readonly name: 'inspect'; readonly format: (typeof FORMATS)[number]; readonly filter: Filter } & Target);
 
-export const HELP = `Usage: pipeweave <command> <file> [options]
+export const HELP = `Usage: pipeweave <command> [<file>] [options]
 
 <file> exports the root class or calls bootstrap(), as TypeScript or compiled.
 The application is not started.
@@ -28,6 +29,7 @@ The application is not started.
 Commands:
   inspect <file>     Show every chain
   check <file>       List every wiring problem
+  hash-password      Make a stored password for a realm, from the terminal or a pipe
 
 Options:
   --root <export>    The root class, when the file exports several
@@ -75,8 +77,12 @@ export function parseArguments(args: string[]): Command {
   if (values.version) return { name: 'version' };
 
   const [name, file, ...extra] = positionals;
+  if (name === 'hash-password') {
+    if (args.length > 1) throw misuse('hash-password takes no arguments. Type the password when asked, or pipe it in.');
+    return { name };
+  }
   if (name !== 'inspect' && name !== 'check') {
-    throw misuse(`${name ? `There is no command "${name}". ` : ''}Give a command: inspect or check.`);
+    throw misuse(`${name ? `There is no command "${name}". ` : ''}Give a command: inspect, check or hash-password.`);
   }
   if (!file || extra.length > 0) throw misuse(`${name} takes one file, the one that exports the root class.`);
   const target = { file, root: values.root, profiles: values.profile };

@@ -8,6 +8,7 @@ import { renderMermaid } from '../inspect/mermaid';
 import { renderProblems, renderText } from '../inspect/text';
 import { count } from '../inspect/wording';
 import { HELP, type Command } from './arguments';
+import { hashGivenPassword } from './hash-password';
 import { describeServers, renderContainer } from './http';
 import { planTarget } from './target';
 
@@ -24,6 +25,7 @@ export async function execute(command: Command): Promise<Result> {
     return { exitCode: 0, stdout: `${version}\n` };
   }
 
+  if (command.name === 'hash-password') return { exitCode: 0, stdout: `${await hashGivenPassword()}\n` };
   if (command.name === 'inspect-http') {
     const servers = await describeServers(command, command.url);
     const text = servers.map((server) => renderContainer(server)).join('\n');

@@ -24,4 +24,7 @@ export type ErrorCode =
   | 'PW_LISTEN'
   | 'PW_TOO_MANY_FORWARDS'
   | 'PW_SESSION'
-  | 'PW_STORE_UNAVAILABLE';
+  | 'PW_STORE_UNAVAILABLE'
+  // Security
+  | 'PW_REALM_UNAVAILABLE'
+  | 'PW_USERS_FILE';

@@ -37,3 +37,9 @@ export function checkChoice<T extends string>(what: string, value: T, choices: r
   if (choices.includes(value)) return value;
   throw invalidOption(`${what} must be one of '${choices.join("', '")}', not '${String(value)}'.`);
 }
+
+/** `'false'` from an environment variable would otherwise count as true. */
+export function checkFlag(what: string, value: boolean): boolean {
+  if (typeof value === 'boolean') return value;
+  throw invalidOption(`${what} must be true or false, not ${JSON.stringify(value)}.`);
+}

@@ -42,6 +42,10 @@ export class Body {
     return (this.fields ??= handled(this.parseForm()));
   }
 
+  async raw(): Promise<Buffer | undefined> {
+    return !this.reading && this.request.readableDidRead ? undefined : this.bytes();
+  }
+
   private async parseJson(): Promise<unknown> {
     const charset = this.charsetOf(/^application\/(.+\+)?json$/, 'application/json');
     if (this.parsedElsewhere) return this.request.body;

@@ -29,6 +29,11 @@ export function limitsOf(limits: Limits = {}): Required<Limits> {
   };
 }
 
+export function checkPort(port: number, least: number): void {
+  if (Number.isInteger(port) && port >= least && port <= 65_535) return;
+  throw invalidOption(`A port must be a whole number from ${least} to 65535, not ${JSON.stringify(port)}.`);
+}
+
 /** One listening socket. */
 export class Connector {
   port: number | undefined;
@@ -39,9 +44,15 @@ export class Connector {
     private readonly engine: Engine,
   ) {
     checkKeys('A connector', options, ['port', 'address', 'tls']);
-    if (!Number.isInteger(options.port) || options.port < 0 || options.port > 65_535) {
-      throw invalidOption(`A port must be a whole number from 0 to 65535, not ${JSON.stringify(options.port)}.`);
+    checkPort(options.port, 0);
+    const { tls } = options;
+    if (tls?.requestCert && !tls.ca && !tls.pfx && !tls.SNICallback) {
+      throw invalidOption('tls.requestCert needs tls.ca, or any public authority could vouch for a client.');
     }
+  }
+
+  get secure(): boolean {
+    return this.options.tls !== undefined;
   }
 
   async listen(): Promise<void> {

@@ -9,7 +9,7 @@ import type { Server } from './server';
 
 const KEYS = [
   ...['port', 'address', 'tls', 'connectors', 'hosts', 'contexts', 'defaultHost', 'valves', 'sessions'],
-  ...['limits', 'drainTimeoutMs', 'tickIntervalMs', 'logger'],
+  ...['realm', 'redirectPort', 'limits', 'drainTimeoutMs', 'tickIntervalMs', 'logger'],
 ];
 
 /**

@@ -1,3 +1,4 @@
+import type { ContextContainer } from './containers/context';
 import type { Engine } from './containers/engine';
 import { appliesOf, type PathKey, type PlannedValve } from './containers/valve-plan';
 import { normalisePath } from './mapping/path';
@@ -8,6 +9,10 @@ export function describeServer(engine: Engine, url?: string): ContainerDescripti
   const route = url === undefined ? undefined : routeOf(engine, url);
   const names = (valves: readonly PlannedValve[], key: PathKey): string[] =>
     valves.filter((valve) => !route || appliesOf(valve, key)(route)).map(({ node }) => node.name);
+  const withGate = ({ valves, gatePlace }: ContextContainer): string[] => [
+    ...names(valves.slice(0, gatePlace), 'path'),
+    ...(gatePlace === undefined ? [] : ['constraints', ...names(valves.slice(gatePlace), 'path')]),
+  ];
   const among = <T>(all: readonly T[], chosen: T | undefined): T[] => all.filter((one) => !route || one === chosen);
 
   return {
@@ -21,7 +26,7 @@ export function describeServer(engine: Engine, url?: string): ContainerDescripti
       children: among(host.contexts, route?.context).map((context) => ({
         kind: 'context',
         name: context.path,
-        valves: names(context.valves, 'path'),
+        valves: withGate(context),
         children: among(context.wrappers, route?.wrapper).map(({ pattern, name, valves }) => ({
           kind: 'endpoint',
           name: name === pattern ? pattern : `${pattern} ${name}`,

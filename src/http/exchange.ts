@@ -1,4 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { Principal } from './access/principal';
 import type { Session } from './sessions/session';
 
 /** One request and its response: the context of every valve and endpoint. */
@@ -16,6 +17,8 @@ export interface Exchange {
   readonly remoteAddress: string;
   /** Whether the client used HTTPS. */
   readonly secure: boolean;
+  /** The signed-in user, once the context's constraints have been checked. */
+  readonly principal: Principal | undefined;
   status: number;
   setHeader(name: string, value: OutgoingHttpHeader): void;
   /** The body as JSON. It is read once, so valves and the endpoint may all ask. */
@@ -29,6 +32,10 @@ export interface Exchange {
   redirect(location: string, status?: number): void;
   /** Dispatches again to a path in the same context, at most 10 times. */
   forward(path: string): Promise<void>;
+  /** Signs a user of the realm in, under a new session id. Wrong credentials throw an `HttpError` of 401. */
+  login(name: string, password: string): Promise<Principal>;
+  /** Ends the session, and with single sign-on every session that is linked to it. */
+  logout(): Promise<void>;
 }
 
 /** What the package's own valves may also use. */
@@ -37,6 +44,8 @@ export interface ExchangeInsides extends Exchange {
   secure: boolean;
   /** The name of the host that serves the request, or `''` before one is chosen. */
   readonly hostName: string;
+  /** What Express has taken off the front of the path. */
+  readonly mountPath: string;
   /** Bytes of the response's body. It need be counted only where there is an access log. */
   readonly bytesSent: number;
   /** Set by the session manager, which also keeps the request's session here. */

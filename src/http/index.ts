@@ -1,3 +1,5 @@
+export type { Constraint } from './access/constraints';
+export type { Principal } from './access/principal';
 export { createServer } from './create-server';
 export { Endpoint, Valve } from './decorators';
 export type { Exchange } from './exchange';

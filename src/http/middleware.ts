@@ -4,6 +4,7 @@ import { Runtime } from '../application/runtime';
 import { finish } from '../chain/verdict';
 import { invalidOption } from '../errors/options';
 import { Engine } from './containers/engine';
+import { planValves, refuseAccessValves } from './containers/valve-plan';
 import type { Exchange } from './exchange';
 import { HttpError } from './http-error';
 import { encodePath } from './mapping/path';
@@ -89,6 +90,7 @@ export async function toMiddleware(
   valves: readonly ValveEntry[],
   app?: Application,
 ): Promise<Middleware & { stop(): Promise<void> }> {
+  refuseAccessValves(planValves(valves).map(({ node }) => node));
   const nexts = new WeakMap<IncomingMessage, () => void>();
   const onward = ({ request, response }: Exchange): Promise<void> =>
     new Promise((resolve) => {

@@ -3,21 +3,24 @@ import type { TLSSocket } from 'node:tls';
 import type { RunState } from '../chain/run-state';
 import { invalidOption } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
+import type { Caller } from './access/current';
+import { noRealm } from './access/gate';
+import type { Principal } from './access/principal';
 import { Body } from './body';
 import type { ContextContainer } from './containers/context';
 import type { HostContainer } from './containers/host';
 import type { Wrapper } from './containers/wrapper';
 import type { ExchangeInsides } from './exchange';
 import { HttpError } from './http-error';
-import { normalisePath } from './mapping/path';
+import { encodePath, normalisePath } from './mapping/path';
 import { NO_PARAMS } from './mapping/patterns';
 import type { Session } from './sessions/session';
 
 const MOST_FORWARDS = 10;
 
 /** A request in flight, with where it has been mapped to. */
-export class OpenExchange implements ExchangeInsides {
-  readonly method: string;
+export class OpenExchange implements ExchangeInsides, Caller {
+  method: string;
   remoteAddress: string;
   secure: boolean;
   /** The normalised path with its context's part. */
@@ -38,6 +41,13 @@ export class OpenExchange implements ExchangeInsides {
   sessionState: ExchangeInsides['sessionState'];
   ending = false;
   errorReport: object | undefined;
+  principal: Principal | undefined;
+  /** Set for a preflight that was let past a constraint. */
+  unchecked = false;
+  over = false;
+  /** The view of the run that the latest forward began. Only steps within it may go on. */
+  private dispatch: RunState | undefined;
+  private firstLocation: string | undefined;
   private forwards = 0;
   private parsedQuery: URLSearchParams | undefined;
   private body: Body | undefined;
@@ -60,6 +70,19 @@ export class OpenExchange implements ExchangeInsides {
     return this.context?.path ?? '';
   }
 
+  get mountPath(): string {
+    return (this.request as { baseUrl?: string }).baseUrl ?? '';
+  }
+
+  /** The path and query before any forward, for a redirect. It is made from the normalised path, so it stays on this site. */
+  get location(): string {
+    return this.firstLocation ?? `${this.mountPath}${encodePath(this.wholePath)}${this.search}`.replace(/^[/\\]+/, '/');
+  }
+
+  get declaredRoles(): readonly string[] {
+    return this.context?.roles ?? [];
+  }
+
   get query(): URLSearchParams {
     return (this.parsedQuery ??= new URLSearchParams(this.search));
   }
@@ -80,6 +103,19 @@ export class OpenExchange implements ExchangeInsides {
     return this.ending || this.response.headersSent;
   }
 
+  get forwarded(): boolean {
+    return this.forwards > 0;
+  }
+
+  get answered(): boolean {
+    return this.replied || this.committed;
+  }
+
+  /** Whether a forward has taken the request away from these steps, which were chosen and checked for another path. */
+  hasLeft(run: RunState): boolean {
+    return this.dispatch !== undefined && !run.isWithin(this.dispatch);
+  }
+
   setHeader(name: string, value: OutgoingHttpHeader): void {
     this.response.setHeader(name, value);
   }
@@ -90,6 +126,22 @@ export class OpenExchange implements ExchangeInsides {
 
   form(): Promise<URLSearchParams> {
     return (this.body ??= new Body(this.request, this.bodyBytes)).form();
+  }
+
+  /** The body as it was sent, unless something else has read it. */
+  bytes(): Promise<Buffer | undefined> {
+    return (this.body ??= new Body(this.request, this.bodyBytes)).raw();
+  }
+
+  async login(name: string, password: string): Promise<Principal> {
+    if (!this.context?.gate) throw noRealm();
+    if (await this.context.gate.login(this, name, password)) return this.principal!;
+    throw new HttpError(401, 'The name or the password is wrong.');
+  }
+
+  async logout(): Promise<void> {
+    const gate = this.context?.gate;
+    await (gate ? gate.logout(this) : (await this.session({ create: false }))?.destroy());
   }
 
   session(): Promise<Session>;
@@ -135,17 +187,34 @@ export class OpenExchange implements ExchangeInsides {
       throw new PipeweaveError('PW_TOO_MANY_FORWARDS', message);
     }
     const [, path, search] = /^([^?]*)(.*)$/s.exec(target)!;
-    this.aim(normalisePath(path.replace(/[^\x21-\x7e]+/g, encodeURI)));
-    if (search) [this.search, this.parsedQuery] = [search, undefined];
+    const normal = normalisePath(path.replace(/[^\x21-\x7e]+/g, encodeURI));
+    this.firstLocation = this.location;
+    const before = { path: this.path, search: this.search, dispatch: this.dispatch };
+    const dispatch = run.view();
+    this.turnTo({ path: normal, search: search || this.search, dispatch });
     this.replied = false;
-    const progress = context.enter(this, run);
-    const stop = progress instanceof Promise ? await progress : progress;
-    if (stop?.unsuccessful) throw stop.toError();
-    this.replied = true;
-    if (stop?.value !== undefined) this.reply = stop.value;
+    try {
+      const progress = context.enter(this, dispatch);
+      const stop = progress instanceof Promise ? await progress : progress;
+      if (stop?.unsuccessful) throw stop.toError();
+      this.replied = true;
+      if (stop?.value !== undefined) this.reply = stop.value;
+    } catch (error) {
+      // A caller that catches this goes on with its own path, not with one that may just have been refused.
+      if (this.dispatch?.isWithin(dispatch)) this.turnTo(before);
+      this.run = run;
+      throw error;
+    }
+  }
+
+  private turnTo({ path, search, dispatch }: { path: string; search: string; dispatch: RunState | undefined }): void {
+    this.aim(path);
+    this.wholePath = this.contextPath + path;
+    if (search !== this.search) [this.search, this.parsedQuery] = [search, undefined];
+    this.dispatch = dispatch;
   }
 }
 
-export function isAnswered(exchange: unknown): boolean {
-  return (exchange as OpenExchange).replied || (exchange as OpenExchange).committed;
+export function isAnswered(exchange: unknown, run: RunState): boolean {
+  return (exchange as OpenExchange).answered || (exchange as OpenExchange).hasLeft(run);
 }

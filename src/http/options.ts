@@ -4,6 +4,8 @@ import type { Run } from '../chain/run';
 import type { Class } from '../chain/token';
 import type { Provider } from '../decorators/provide';
 import type { Logger } from '../lifecycle/logger';
+import type { Constraint } from './access/constraints';
+import type { Realm } from './access/realm';
 import type { Exchange } from './exchange';
 import type { SessionOptions } from './sessions/manager';
 import type { Valve, ValveLimits } from './valve';
@@ -28,6 +30,8 @@ export interface ContainerOptions {
   readonly valves?: readonly ValveEntry[];
   /** Inherited by the containers below. */
   readonly sessions?: SessionOptions;
+  /** Knows the users. Inherited too. */
+  readonly realm?: Realm;
 }
 
 export interface ContextOptions extends ContainerOptions {
@@ -38,6 +42,13 @@ export interface ContextOptions extends ContainerOptions {
   /** Seen by this context's classes before the application's. */
   readonly providers?: readonly Provider[];
   readonly components?: readonly Class<object>[];
+  readonly constraints?: readonly Constraint[];
+  /** The roles that `'*'` stands for in a constraint. */
+  readonly roles?: readonly string[];
+  /** False opens a method that no constraint on a path's best pattern covers. Default true. */
+  readonly denyUncoveredMethods?: boolean;
+  /** Lets a CORS preflight past the constraints, as far as the valves and an endpoint's `options` method. */
+  readonly allowPreflight?: boolean;
 }
 
 export interface HostOptions extends ContainerOptions {
@@ -79,6 +90,8 @@ export interface ServerOptions extends ContainerOptions, Partial<ConnectorOption
   readonly contexts?: readonly ContextOptions[];
   /** Serves names that no host has. Default: the first host. */
   readonly defaultHost?: string;
+  /** The port of a redirect to HTTPS. Default: that of the first connector with `tls`, or else 443. */
+  readonly redirectPort?: number;
   readonly limits?: Limits;
   /** How long stopping or removing waits for requests in flight. Default 10,000. */
   readonly drainTimeoutMs?: number;

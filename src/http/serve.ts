@@ -3,6 +3,7 @@ import type { Outcome } from '../chain/outcome';
 import { startRun } from '../chain/start';
 import { RejectedError } from '../errors/rejected-error';
 import { logError, type Logger } from '../lifecycle/logger';
+import { followsRequests, onBehalfOf } from './access/current';
 import { limitChunks, tooLarge } from './body';
 import type { Engine } from './containers/engine';
 import { HttpError } from './http-error';
@@ -32,13 +33,16 @@ export function serve(engine: Engine, request: IncomingMessage, response: Server
   if (exchange.context) counts.push(exchange.context.requests);
   for (const count of counts) count.enter();
   const leave = (): void => {
+    exchange.over = true;
     for (const count of counts) count.leave();
   };
 
   let ending: Promise<void> | undefined;
   if (refusal) reportError(exchange, refusal, logger);
   else {
-    const outcome = startRun(chain!, exchange);
+    const outcome = followsRequests()
+      ? onBehalfOf(exchange, () => startRun(chain!, exchange))
+      : startRun(chain!, exchange);
     ending =
       outcome instanceof Promise
         ? outcome.then((ended) => conclude(exchange, ended, logger))

@@ -77,5 +77,5 @@ it.each(['a', '', '/a*', '/*/a', '*.a/b', '/:id/*', '/a//b', '/a/../b'])('refuse
 
 it('refuses rival patterns and unknown keys', () => {
   expect(() => createServer({ contexts: [{ endpoints: echo(['/:a', '/:b']) }] })).toThrow('the same paths');
-  expect(() => createServer({ contexts: [{ constraints: [] } as never] })).toThrow('no option "constraints"');
+  expect(() => createServer({ contexts: [{ constraint: [] } as never] })).toThrow('Did you mean "constraints"');
 });

@@ -12,10 +12,19 @@ import { endsWithin } from '../../lifecycle/deadline';
 import { Lifecycle, type LifecycleState } from '../../lifecycle/lifecycle';
 import { logError, type Logger } from '../../lifecycle/logger';
 import { StartStack } from '../../lifecycle/start-stack';
+import { CheckedRealm } from '../access/checked-realm';
 import type { ContainerOptions, ValveEntry } from '../options';
 import type { Container, ContainerEvent } from '../server';
 import type { SessionOptions } from '../sessions/manager';
-import { bindValve, planValve, planValves, type BoundValve, type PathKey, type PlannedValve } from './valve-plan';
+import {
+  accessPartOf,
+  bindValve,
+  planValve,
+  planValves,
+  type BoundValve,
+  type PathKey,
+  type PlannedValve,
+} from './valve-plan';
 
 /** What a container takes from the one above it. */
 export interface Surroundings {
@@ -23,6 +32,8 @@ export interface Surroundings {
   readonly drainTimeoutMs: number;
   readonly sessionOptions: SessionOptions;
   readonly runtime: Runtime | undefined;
+  readonly realm: CheckedRealm | undefined;
+  httpsPort(): number;
 }
 
 /** Valves, a lifecycle, a place to resolve classes, and a count of requests in flight. */
@@ -31,6 +42,7 @@ export abstract class BaseContainer implements Container, Surroundings {
   readonly logger: Logger;
   readonly drainTimeoutMs: number;
   readonly sessionOptions: SessionOptions;
+  readonly realm: CheckedRealm | undefined;
   runtime: Runtime | undefined;
   valves: readonly PlannedValve[];
   /** Requests that began since the last removal. Older ones are counted in `earlier`. */
@@ -51,6 +63,7 @@ export abstract class BaseContainer implements Container, Surroundings {
     this.logger = above.logger;
     this.drainTimeoutMs = above.drainTimeoutMs;
     this.sessionOptions = { ...above.sessionOptions, ...options.sessions };
+    this.realm = options.realm === undefined ? above.realm : CheckedRealm.of(options.realm);
     this.valves = planValves(options.valves);
     this.lifecycle = new Lifecycle(
       {
@@ -65,6 +78,14 @@ export abstract class BaseContainer implements Container, Surroundings {
 
   get state(): LifecycleState {
     return this.lifecycle.state;
+  }
+
+  get parent(): BaseContainer | undefined {
+    return this.above instanceof BaseContainer ? this.above : undefined;
+  }
+
+  httpsPort(): number {
+    return this.above.httpsPort();
   }
 
   subscribe(listener: (event: ContainerEvent) => unknown): () => void {
@@ -86,7 +107,12 @@ export abstract class BaseContainer implements Container, Surroundings {
         await this.provide(classesIn([valve.node]));
         await this.startValve(valve);
       }
-      this.setValves([...this.valves, valve]);
+      try {
+        this.setValves([...this.valves, valve]);
+      } catch (error) {
+        await this.stopValve(valve);
+        throw error;
+      }
       this.lifecycle.emit({ type: 'add-valve', name: valve.node.name });
     });
   }
@@ -108,7 +134,7 @@ export abstract class BaseContainer implements Container, Surroundings {
 
   protected abstract get children(): readonly BaseContainer[];
 
-  /** Compiles the valves and the basic step. */
+  /** Compiles the valves and the basic step. Authenticators are among the valves only for a context. */
   protected abstract compile(valves: readonly StepNode[], environment: Environment): void;
 
   /** Starts what comes before the valves. */
@@ -116,6 +142,9 @@ export abstract class BaseContainer implements Container, Surroundings {
 
   protected async open(): Promise<void> {
     this.runtime = this.above.runtime;
+    const { realm } = this;
+    await realm?.start({ logger: this.logger });
+    this.started.push('its realm', () => realm?.stop());
     await this.prepare(classesIn(this.valves.map(({ node }) => node)));
     this.started.push('its children', () => {
       const stack = new StartStack();
@@ -170,18 +199,30 @@ export abstract class BaseContainer implements Container, Surroundings {
     logError(this.logger, new PipeweaveError('PW_CLOSED', message), `${this.title} is not waiting any longer.`);
   }
 
+  /** A change that leaves a context unable to enforce its constraints is undone. */
   private setValves(valves: readonly PlannedValve[]): void {
+    const before = this.valves;
     this.valves = valves;
+    try {
+      this.refresh();
+    } catch (error) {
+      this.valves = before;
+      this.refresh();
+      throw error;
+    }
+  }
+
+  /** The containers below take part, because a context uses the authenticators above it. */
+  private refresh(): void {
     if (this.state === 'STARTED') this.recompile();
+    for (const child of this.children) child.refresh();
   }
 
   private recompile(): void {
     const bound = this.valves.map((valve) => this.bound.get(valve)!);
     this.logs = bound.flatMap(({ hooks }) => hooks).filter(({ owner }) => owner.logRequest);
-    this.compile(
-      bound.map(({ node }) => node),
-      this.runtime!.environment,
-    );
+    const nodes = bound.map(({ node }) => node).filter((node) => this.pathKey === 'path' || !accessPartOf(node));
+    this.compile(nodes, this.runtime!.environment);
   }
 
   private async startValve(valve: PlannedValve): Promise<void> {

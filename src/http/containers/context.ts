@@ -5,7 +5,9 @@ import type { StepNode } from '../../chain/plan';
 import { RunState } from '../../chain/run-state';
 import type { Progress } from '../../chain/stop';
 import type { Class } from '../../chain/token';
-import { checkKeys, invalidOption } from '../../errors/options';
+import { checkFlag, checkKeys, invalidOption } from '../../errors/options';
+import { Constraints } from '../access/constraints';
+import type { Gate } from '../access/gate';
 import { HttpError } from '../http-error';
 import { PatternMap, type Match } from '../mapping/patterns';
 import type { OpenExchange } from '../open-exchange';
@@ -13,14 +15,25 @@ import type { ContextOptions } from '../options';
 import type { Context } from '../server';
 import { SessionManager } from '../sessions/manager';
 import { BaseContainer, type Surroundings } from './container';
-import { basicStep, bindValve, type BoundValve } from './valve-plan';
+import { planGate } from './gate-plan';
+import { accessPartOf, basicStep, bindValve, type BoundValve } from './valve-plan';
 import { compileBlock, Wrapper } from './wrapper';
+
+/** All but `path`, which a folder of `appBase` takes from its name. */
+export const CONTEXT_KEYS = [
+  ...['valves', 'sessions', 'endpoints', 'providers', 'components'],
+  ...['realm', 'roles', 'constraints', 'denyUncoveredMethods', 'allowPreflight'],
+];
 
 export class ContextContainer extends BaseContainer implements Context {
   readonly path: string;
   readonly pathKey = 'path';
   readonly sessions: SessionManager;
   readonly wrappers: readonly Wrapper[];
+  readonly roles: readonly string[];
+  /** Absent where there is no realm, constraint or authenticator, so that such a context pays nothing. */
+  gate: Gate | undefined;
+  private readonly constraints: Constraints;
   private readonly patterns = new PatternMap<Wrapper>();
   private endpointHooks: BoundValve['hooks'] = [];
   private chain: { readonly block: Block; readonly environment: Environment } | undefined;
@@ -29,7 +42,7 @@ export class ContextContainer extends BaseContainer implements Context {
     private readonly options: ContextOptions,
     above: Surroundings,
   ) {
-    checkKeys('A context', options, ['path', 'valves', 'sessions', 'endpoints', 'providers', 'components']);
+    checkKeys('A context', options, ['path', ...CONTEXT_KEYS]);
     const { path = '' } = options;
     if (typeof path !== 'string' || !/^(\/(?!\.\.?(\/|$))[^/\\*]+)*$/.test(path)) {
       throw invalidOption(
@@ -38,9 +51,23 @@ export class ContextContainer extends BaseContainer implements Context {
     }
     super(`The context '${path}'`, options, above);
     this.path = path;
+    this.roles = options.roles ?? [];
+    const denyUncovered = checkFlag('denyUncoveredMethods', options.denyUncoveredMethods ?? true);
+    this.constraints = new Constraints(options.constraints ?? [], this.roles, denyUncovered);
+    checkFlag('allowPreflight', options.allowPreflight ?? false);
     this.sessions = new SessionManager(this.sessionOptions, () => this.logger);
     this.wrappers = Object.entries(options.endpoints ?? {}).map(([pattern, entry]) => new Wrapper(pattern, entry));
     for (const wrapper of this.wrappers) this.patterns.add(wrapper.pattern, wrapper);
+  }
+
+  /** Where the constraints are checked among its valves: at the first authenticator, or else before them all. */
+  get gatePlace(): number | undefined {
+    const above = [...this.parent!.valves, ...this.parent!.parent!.valves];
+    const own = this.valves.findIndex(({ node }) => accessPartOf(node));
+    if (own !== -1) return own;
+    return this.realm || this.options.constraints?.length || above.some(({ node }) => accessPartOf(node))
+      ? 0
+      : undefined;
   }
 
   find(path: string): Match<Wrapper> | undefined {
@@ -90,7 +117,18 @@ export class ContextContainer extends BaseContainer implements Context {
       if (!exchange.wrapper) throw new HttpError(404);
       return exchange.wrapper.block(exchange, run);
     });
-    this.chain = { block: compileBlock([...valves, basic], environment), environment };
+    const place = this.gatePlace;
+    const gate =
+      place === undefined ? undefined : planGate(this, this.constraints, this.options.allowPreflight ?? false);
+    const nodes = valves.filter((node) => !accessPartOf(node));
+    if (gate)
+      nodes.splice(
+        place!,
+        0,
+        basicStep('constraints', (exchange) => gate.check(exchange)),
+      );
+    this.gate = gate;
+    this.chain = { block: compileBlock([...nodes, basic], environment), environment };
   }
 
   protected override async tick(): Promise<void> {

@@ -6,7 +6,7 @@ import { checkKeys, invalidOption } from '../../errors/options';
 import { messageOf } from '../../errors/pipeweave-error';
 import { logError } from '../../lifecycle/logger';
 import type { ContextOptions } from '../options';
-import { ContextContainer } from './context';
+import { CONTEXT_KEYS, ContextContainer } from './context';
 import type { HostContainer } from './host';
 
 const FILES = ['context.js', 'context.mjs', 'context.cjs'];
@@ -106,6 +106,6 @@ async function load({ directory, file }: Folder): Promise<ContextOptions> {
   const { default: exported } = await import(`${pathToFileURL(await realpath(file)).href}?load=${loads++}`);
   // TypeScript's CommonJS output has its default export one level down.
   const options = exported?.default ?? exported;
-  checkKeys(`The default export of ${file}`, options, ['valves', 'sessions', 'endpoints', 'providers', 'components']);
+  checkKeys(`The default export of ${file}`, options, CONTEXT_KEYS);
   return options;
 }

@@ -28,7 +28,7 @@ export class HostContainer extends BaseContainer implements Host {
     above: Surroundings,
     private readonly names: HostNames<HostContainer>,
   ) {
-    checkKeys('A host', options, ['name', 'aliases', 'valves', 'sessions', 'contexts', 'appBase']);
+    checkKeys('A host', options, ['name', 'aliases', 'valves', 'sessions', 'realm', 'contexts', 'appBase']);
     if (typeof options.name !== 'string') throw invalidOption("A host needs a name, such as 'localhost'.");
     if (!Array.isArray(options.aliases ?? [])) throw invalidOption('aliases must be an array. Wrap it in [ ].');
     super(`The host ${options.name}`, options, above);
@@ -120,9 +120,7 @@ export class HostContainer extends BaseContainer implements Host {
       const { context } = exchange;
       if (!context) throw new HttpError(404);
       if (exchange.path !== '') return context.enter(exchange, run);
-      // Express takes the path that it mounted us on off the URL.
-      const { baseUrl = '' } = exchange.request as { baseUrl?: string };
-      return exchange.redirect(`${baseUrl}${encodePath(context.path)}/${exchange.search}`);
+      return exchange.redirect(`${exchange.mountPath}${encodePath(context.path)}/${exchange.search}`);
     });
     this.block = compileBlock([...valves, basic], environment);
   }

@@ -1,10 +1,11 @@
 import type { Environment, HandlerSource } from '../../chain/environment';
 import type { AnyHandler } from '../../chain/handler';
-import { planStep, type Planner, type StepNode } from '../../chain/plan';
+import { flatten, planStep, type Planner, type StepNode } from '../../chain/plan';
 import type { RunState } from '../../chain/run-state';
 import type { Class } from '../../chain/token';
 import { siteOf } from '../../decorators/declarations';
 import { checkKeys, invalidOption } from '../../errors/options';
+import { AccessValve, misplaced } from '../access/auth-module';
 import { declaredValve } from '../decorators';
 import { matcherOf } from '../mapping/patterns';
 import type { OpenExchange } from '../open-exchange';
@@ -44,6 +45,7 @@ export function planValve(entry: ValveEntry): PlannedValve {
     !('spec' in entry);
   if (wrapped) checkKeys('A valve with "use"', entry, ['use', 'patterns', 'except']);
   const node = planStep({ step: wrapped ? entry.use : entry }, planner)!;
+  refuseAccessValves(node.branches.flatMap(({ nodes }) => nodes));
   const planned = { entry, node, limits: wrapped ? (entry as ValveLimits) : undefined };
   // Refuses a bad pattern now rather than at start-up.
   appliesOf(planned, 'path');
@@ -53,6 +55,16 @@ export function planValve(entry: ValveEntry): PlannedValve {
 export function planValves(entries: readonly ValveEntry[] = []): PlannedValve[] {
   if (!Array.isArray(entries)) throw invalidOption('valves must be an array. Wrap it in [ ].');
   return entries.map(planValve);
+}
+
+/** The authenticator or single sign-on that a valve stands for, if it does. */
+export function accessPartOf({ step }: StepNode): AccessValve['part'] | undefined {
+  return step instanceof AccessValve ? step.part : undefined;
+}
+
+export function refuseAccessValves(nodes: readonly StepNode[]): void {
+  const found = flatten(nodes).find(accessPartOf);
+  if (found) throw misplaced(found.name);
 }
 
 export function appliesOf({ node, limits }: PlannedValve, key: PathKey): Applies {

@@ -3,6 +3,7 @@ import type { Block } from '../../chain/composite';
 import type { Environment } from '../../chain/environment';
 import { isThenable } from '../../chain/maybe-async';
 import { stepName, type StepNode } from '../../chain/plan';
+import type { RunState } from '../../chain/run-state';
 import { Stop } from '../../chain/stop';
 import { isClass, type Class } from '../../chain/token';
 import { Ending } from '../../chain/verdict';
@@ -11,7 +12,7 @@ import { HttpError } from '../http-error';
 import { isAnswered, type OpenExchange } from '../open-exchange';
 import type { EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from '../options';
 import { isStream, sendStream } from '../send';
-import { basicStep, planValves, type PlannedValve } from './valve-plan';
+import { basicStep, planValves, refuseAccessValves, type PlannedValve } from './valve-plan';
 
 const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options'] as const;
 
@@ -35,25 +36,31 @@ export class Wrapper {
     if (wrapped) checkKeys(`The endpoint '${pattern}'`, entry, ['use', 'valves']);
     const target = (wrapped ? entry.use : entry) as EndpointTarget;
     this.valves = planValves(wrapped ? entry.valves : []);
+    refuseAccessValves(this.valves.map(({ node }) => node));
     this.type = isClass(target) ? (target as Class<object>) : undefined;
     this.name = this.type || typeof target === 'object' ? stepName(target).replace(/^anonymous$/, pattern) : pattern;
-    this.serve = typeof target === 'function' && !this.type ? (target as EndpointFunction) : this.byMethod(target);
+    const plain = typeof target === 'function' && !this.type ? (target as EndpointFunction) : undefined;
+    // A function serves every method, so it would give its data to anybody who poses as a preflight.
+    this.serve = plain
+      ? (exchange, run) => ((exchange as OpenExchange).unchecked ? undefined : plain(exchange, run))
+      : this.byMethod(target);
   }
 
   compile(valves: readonly StepNode[], environment: Environment): void {
     const { serve, name } = this;
-    const keep = (exchange: OpenExchange, value: unknown): unknown => {
+    const keep = (exchange: OpenExchange, run: RunState, value: unknown): unknown => {
       if (value instanceof Ending) return value;
       if (value instanceof Error) throw value;
       if (isStream(value)) return sendStream(exchange, value);
-      exchange.replied = true;
+      // A forward that it did not await still has steps to run.
+      if (!exchange.hasLeft(run)) exchange.replied = true;
       // `return response.end()` gives the response, which is no reply.
       if (value !== undefined && value !== exchange.response) exchange.reply = value;
       return new Stop('finish', exchange.reply, name);
     };
     const basic = basicStep(name, (exchange, run) => {
       const value = serve(exchange, run);
-      return isThenable(value) ? value.then((settled) => keep(exchange, settled)) : keep(exchange, value);
+      return isThenable(value) ? value.then((settled) => keep(exchange, run, settled)) : keep(exchange, run, value);
     });
     this.block = compileBlock([...valves, basic], environment);
   }

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { parse, serialize, type SerializeOptions } from 'cookie';
-import { checkChoice, checkKeys, checkMs, invalidOption } from '../../errors/options';
+import { checkChoice, checkKeys, checkMs } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { logError, type Logger } from '../../lifecycle/logger';
 import type { ExchangeInsides } from '../exchange';
+import { checkCookieName, idsIn, setIdCookie } from './id-cookie';
 import { memorySessionStore } from './memory-store';
 import { newSessionId, OpenSession, type Carrier } from './open-session';
 import { Records } from './records';
@@ -22,29 +22,19 @@ export interface SessionOptions {
   readonly onEvent?: (event: SessionEvent) => unknown;
 }
 
-/** A client sends one cookie for each enclosing context, so a few are normal and many are not. */
-const MOST_COOKIES = 8;
-
 /** The sessions of one context, which calls `open` for `exchange.session()` and `tick` on its periodic tick. */
 export class SessionManager {
+  readonly idleTimeoutMs: number;
   private readonly records: Records;
   private readonly cookieName: string;
   private readonly sameSite: NonNullable<SessionOptions['sameSite']>;
 
   constructor(options: SessionOptions, logger: () => Logger) {
     checkKeys('sessions', options, ['store', 'idleTimeoutMs', 'cookieName', 'sameSite', 'onEvent']);
-    const idleTimeoutMs = checkMs('sessions.idleTimeoutMs', options.idleTimeoutMs ?? 30 * 60_000, 1);
-    this.records = new Records(options.store ?? memorySessionStore(), idleTimeoutMs, options.onEvent, logger);
+    this.idleTimeoutMs = checkMs('sessions.idleTimeoutMs', options.idleTimeoutMs ?? 30 * 60_000, 1);
+    this.records = new Records(options.store ?? memorySessionStore(), this.idleTimeoutMs, options.onEvent, logger);
     this.sameSite = checkChoice('sessions.sameSite', options.sameSite ?? 'lax', ['lax', 'strict', 'none']);
-    this.cookieName = options.cookieName ?? 'PWSESSION';
-    try {
-      serialize(this.cookieName, '');
-    } catch (cause) {
-      throw invalidOption(
-        `${JSON.stringify(this.cookieName)} cannot name a cookie. Use letters, digits, - and _.`,
-        cause,
-      );
-    }
+    this.cookieName = checkCookieName(options.cookieName ?? 'PWSESSION');
   }
 
   /** Calls queue up, so two at once make one session. */
@@ -59,18 +49,20 @@ export class SessionManager {
     }));
   }
 
+  /** Destroys a session from outside its requests. */
+  async end(key: string): Promise<void> {
+    const contents = await this.records.load(key);
+    if (contents && (await this.records.delete(key))) this.records.tell('destroyed', key, contents.values);
+  }
+
   tick(): Promise<void> {
     return this.records.sweep();
   }
 
   private async find(exchange: ExchangeInsides, carrier: Carrier): Promise<Session | undefined> {
-    const ids = (exchange.request.headers.cookie ?? '')
-      .split(';')
-      .map((pair) => parse(pair)[this.cookieName] ?? '')
-      .filter((id) => /^[0-9a-f]{32}$/.test(id));
-    for (const id of ids.slice(0, MOST_COOKIES)) {
+    for (const id of idsIn(exchange.request, this.cookieName)) {
       const contents = await this.records.load(carrier.keyOf(id));
-      if (contents) return this.attach(exchange, new OpenSession(id, false, contents.values, this.records, carrier));
+      if (contents) return this.attach(exchange, new OpenSession(id, false, contents, this.records, carrier));
     }
     return undefined;
   }
@@ -78,10 +70,13 @@ export class SessionManager {
   private async create(exchange: ExchangeInsides, carrier: Carrier): Promise<Session> {
     carrier.checkInTime();
     const id = newSessionId();
-    await this.records.create(carrier.keyOf(id), { values: new Map(), own: new Map() });
+    // One that is made for a known user needs no new id when that user's next request is authenticated.
+    const { principal } = exchange;
+    const contents = { values: new Map(), own: new Map(principal && [['owner', { name: principal.name }]]) };
+    await this.records.create(carrier.keyOf(id), contents);
     carrier.carry(id);
     this.records.tell('created', carrier.keyOf(id), new Map());
-    return this.attach(exchange, new OpenSession(id, true, new Map(), this.records, carrier));
+    return this.attach(exchange, new OpenSession(id, true, contents, this.records, carrier));
   }
 
   /** Holds the response's `end` back until the session is saved, so the client's next request finds it. */
@@ -125,19 +120,8 @@ export class SessionManager {
       },
       carry(id) {
         exchange.sessionState!.id = id;
-        if (response.headersSent) return;
-        const path = encodeURI(contextPath).replaceAll(';', '%3B') || '/';
-        const options: SerializeOptions = {
-          path,
-          httpOnly: true,
-          sameSite,
-          secure: exchange.secure || sameSite === 'none',
-        };
-        const others = [response.getHeader('set-cookie') ?? []].flat().map(String);
-        response.setHeader('Set-Cookie', [
-          ...others.filter((cookie) => !cookie.startsWith(`${cookieName}=`)),
-          serialize(cookieName, id ?? '', id ? options : { ...options, maxAge: 0 }),
-        ]);
+        const path = (exchange.mountPath + encodeURI(contextPath)).replaceAll(';', '%3B') || '/';
+        setIdCookie(response, cookieName, id, { path, sameSite, secure: exchange.secure || sameSite === 'none' });
       },
     };
   }

@@ -20,15 +20,20 @@ export function newSessionId(): string {
 /** One request's view of a session. It saves only what it changed, so overlapping requests keep each other's work. */
 export class OpenSession implements Session {
   ended = false;
+  /** Awaited by `destroy` before anything is removed. */
+  beforeDestroy: (() => Promise<void>) | undefined;
+  private readonly values: Contents['values'];
+  private own: Contents['own'];
   private readonly loaded: ReadonlyMap<string, string>;
 
   constructor(
     public id: string,
     readonly isNew: boolean,
-    private readonly values: Contents['values'],
+    { values, own }: Contents,
     private readonly records: Records,
     private readonly carrier: Carrier,
   ) {
+    [this.values, this.own] = [values, own];
     this.loaded = new Map([...values].map(([name, value]) => [name, JSON.stringify(value)]));
   }
 
@@ -54,29 +59,40 @@ export class OpenSession implements Session {
     const [old, id] = [this.key, newSessionId()];
     const current = await this.records.load(old);
     // Whoever knew the old id may know its CSRF tokens too, so they stay behind.
-    if (current) await this.records.create(this.carrier.keyOf(id), { values: current.values, own: new Map() });
+    const own = new Map([...(current?.own ?? [])].filter(([name]) => name === 'owner'));
+    if (current) await this.records.create(this.carrier.keyOf(id), { values: current.values, own });
     if (!current || !(await this.records.delete(old))) {
       await this.records.delete(this.carrier.keyOf(id));
       this.ended = true;
       this.checkOpen();
     }
-    this.id = id;
+    [this.id, this.own] = [id, own];
     this.carrier.carry(id);
     this.records.tell('id-changed', this.key, this.values);
   }
 
   async destroy(): Promise<void> {
+    await this.beforeDestroy?.();
     const existed = await this.records.delete(this.key);
     this.ended = true;
     this.carrier.carry(undefined);
     if (existed) this.records.tell('destroyed', this.key, this.values);
   }
 
-  /** Changes one of the package's own values at once and atomically. `change` may be called more than once. */
-  async changeOwn<T>(name: string, change: (value: T | undefined) => T): Promise<boolean> {
-    return (
-      !this.ended && this.records.change(this.key, ({ own }) => own.set(name, change(own.get(name) as T | undefined)))
-    );
+  /** One of the package's own values, as this request last saw it. */
+  getOwn<T>(name: string): T | undefined {
+    return this.own.get(name) as T | undefined;
+  }
+
+  /** Changes one of those at once and atomically. `change` may be called more than once, and `undefined` removes. */
+  async changeOwn<T>(name: string, change: (value: T | undefined) => T | undefined): Promise<boolean> {
+    if (this.ended) return false;
+    return this.records.change(this.key, ({ own }) => {
+      const value = change(own.get(name) as T | undefined);
+      if (value === undefined) own.delete(name);
+      else own.set(name, value);
+      this.own = own;
+    });
   }
 
   /** Comparing texts also finds a change made inside an object that `get` gave. */
@@ -92,7 +108,7 @@ export class OpenSession implements Session {
     });
   }
 
-  private get key(): string {
+  get key(): string {
     return this.carrier.keyOf(this.id);
   }
 

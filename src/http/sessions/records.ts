@@ -17,10 +17,10 @@ export class Records {
     return this.ask((store) => store.create(key, { data: encode(contents), expiresAt: this.expiry, revision: 1 }));
   }
 
-  async load(key: string): Promise<(Contents & { revision: number }) | undefined> {
+  async load(key: string): Promise<(Contents & { revision: number; expiresAt: number }) | undefined> {
     const stored = await this.ask((store) => store.load(key));
     const contents = stored && stored.expiresAt > Date.now() ? this.read(key, stored.data) : undefined;
-    return contents && { ...contents, revision: stored!.revision };
+    return contents && { ...contents, revision: stored!.revision, expiresAt: stored!.expiresAt };
   }
 
   /** Applies `change` to the session as it now stands, and renews it. False if it is gone, which it then stays. */
@@ -28,7 +28,11 @@ export class Records {
     // An update is refused only because another has succeeded, so somebody always gets on.
     for (let loaded = await this.load(key); loaded; loaded = await this.load(key)) {
       change(loaded);
-      const next = { data: encode(loaded), expiresAt: this.expiry, revision: loaded.revision + 1 };
+      const next = {
+        data: encode(loaded),
+        expiresAt: Math.max(loaded.expiresAt, this.expiry),
+        revision: loaded.revision + 1,
+      };
       if (await this.ask((store) => store.update(key, next))) return true;
     }
     return false;
@@ -40,7 +44,10 @@ export class Records {
 
   async sweep(): Promise<void> {
     for (const { key, data } of await this.ask((store) => store.sweep(Date.now()))) {
-      if (this.listener) this.tell('expired', key, this.read(key, data)?.values ?? new Map());
+      if (!this.listener) continue;
+      const contents = this.read(key, data);
+      // Single sign-on may keep its entries in the same store, and they are no sessions.
+      if (!contents?.own.has('signOn')) this.tell('expired', key, contents?.values ?? new Map());
     }
   }
 
@@ -65,12 +72,17 @@ export class Records {
     }
   }
 
-  private async ask<T>(request: (store: SessionStore) => Promise<T>): Promise<T> {
-    try {
-      return await request(this.store);
-    } catch (cause) {
-      if (cause instanceof PipeweaveError) throw cause;
-      throw new PipeweaveError('PW_STORE_UNAVAILABLE', `The session store failed: ${messageOf(cause)}`, { cause });
-    }
+  private ask<T>(request: (store: SessionStore) => Promise<T>): Promise<T> {
+    return askStore('session', () => request(this.store));
+  }
+}
+
+/** Turns whatever a store throws into an outage, which is answered with 503. */
+export async function askStore<T>(kind: string, request: () => Promise<T>): Promise<T> {
+  try {
+    return await request();
+  } catch (cause) {
+    if (cause instanceof PipeweaveError) throw cause;
+    throw new PipeweaveError('PW_STORE_UNAVAILABLE', `The ${kind} store failed: ${messageOf(cause)}`, { cause });
   }
 }

@@ -85,7 +85,7 @@ function summarise(error: unknown, showStack: boolean): ErrorSummary {
   return { status, message: STATUS_CODES[status]!, ...(showStack && error instanceof Error && { stack: error.stack }) };
 }
 
-const UNAVAILABLE = ['PW_STORE_UNAVAILABLE', 'PW_POOL_FULL', 'PW_CLOSED', 'PW_TIMEOUT'];
+const UNAVAILABLE = ['PW_STORE_UNAVAILABLE', 'PW_REALM_UNAVAILABLE', 'PW_POOL_FULL', 'PW_CLOSED', 'PW_TIMEOUT'];
 
 function isValidationFailure(reason: unknown): reason is { fields: NonNullable<ErrorSummary['fields']> } {
   return Array.isArray((reason as { fields?: unknown } | undefined)?.fields);

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { unescape } from 'node:querystring';
 import { parse } from 'cookie';
 import { invalidOption } from '../../errors/options';
 import type { ExchangeInsides } from '../exchange';
@@ -19,7 +20,20 @@ const NAMED = new Map([
 
 /** Mounted in Express, `url` has lost the mount path. */
 const targetOf = ({ exchange: { request } }: LogEntry): string =>
-  Reflect.get(request, 'originalUrl') ?? request.url ?? '';
+  withoutSecrets(Reflect.get(request, 'originalUrl') ?? request.url ?? '');
+
+const SECRET_HEADER = /^((proxy-)?authorization|x-auth|(set-)?cookie)$/i;
+const SECRET_PARAMETER = /token|passw/i;
+
+function withoutSecrets(url: string): string {
+  return url.replace(/([?&])([^?&=]*)=[^&]*/g, (pair, mark: string, name: string) =>
+    SECRET_PARAMETER.test(unescape(name)) ? `${mark}${name}=***` : pair,
+  );
+}
+
+function headerText(name: string, value: unknown): unknown {
+  return value === undefined ? value : SECRET_HEADER.test(name) ? '***' : withoutSecrets(String(value));
+}
 
 const FIELDS: Readonly<Record<string, Field>> = {
   a: ({ exchange }) => exchange.remoteAddress,
@@ -40,7 +54,7 @@ const FIELDS: Readonly<Record<string, Field>> = {
   S: ({ exchange: { sessionState } }) =>
     sessionState?.id && createHash('sha256').update(sessionState.id).digest('hex').slice(0, 16),
   t: ({ durationMs }) => timestamp(new Date(Date.now() - durationMs)),
-  u: ({ exchange }) => Reflect.get(exchange, 'principal')?.name,
+  u: ({ exchange }) => exchange.principal?.name,
   U: (entry) => targetOf(entry).split('?')[0],
   v: ({ exchange }) => exchange.hostName,
   X: ({ exchange: { response } }) => (!response.writableFinished ? 'X' : response.shouldKeepAlive ? '+' : '-'),
@@ -51,11 +65,13 @@ const NAMED_FIELDS: Readonly<Record<string, (name: string) => Field>> = {
   i:
     (name) =>
     ({ exchange: { request } }) =>
-      Object.hasOwn(request.headers, name.toLowerCase()) ? request.headers[name.toLowerCase()] : undefined,
+      Object.hasOwn(request.headers, name.toLowerCase())
+        ? headerText(name, request.headers[name.toLowerCase()])
+        : undefined,
   o:
     (name) =>
     ({ exchange }) =>
-      exchange.response.getHeader(name),
+      headerText(name, exchange.response.getHeader(name)),
   c:
     (name) =>
     ({ exchange }) =>

@@ -1,0 +1,40 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { parse, serialize, type SerializeOptions } from 'cookie';
+import { invalidOption } from '../../errors/options';
+
+/** A client sends one cookie for each enclosing context, so a few are normal and many are not. */
+const MOST_COOKIES = 8;
+
+export function checkCookieName(name: string, options?: SerializeOptions): string {
+  try {
+    serialize(name, '', options);
+    return name;
+  } catch (cause) {
+    const what = JSON.stringify(options?.domain === undefined ? name : [name, options.domain]);
+    throw invalidOption(`${what} cannot name a cookie. Use letters, digits, - and _.`, cause);
+  }
+}
+
+/** The well-formed ids that a request carries under a cookie's name. */
+export function idsIn(request: IncomingMessage, name: string): string[] {
+  return (request.headers.cookie ?? '')
+    .split(';')
+    .map((pair) => parse(pair)[name] ?? '')
+    .filter((id) => /^[0-9a-f]{32}$/.test(id))
+    .slice(0, MOST_COOKIES);
+}
+
+/** Sets an HttpOnly cookie in place of any that the response has under its name. Without an id it clears it. */
+export function setIdCookie(
+  response: ServerResponse,
+  name: string,
+  id: string | undefined,
+  options: SerializeOptions,
+): void {
+  if (response.headersSent) return;
+  const others = [response.getHeader('set-cookie') ?? []].flat().map(String);
+  response.setHeader('Set-Cookie', [
+    ...others.filter((cookie) => !cookie.startsWith(`${name}=`)),
+    serialize(name, id ?? '', { ...options, httpOnly: true, ...(!id && { maxAge: 0 }) }),
+  ]);
+}

@@ -1,0 +1,116 @@
+import { checkCount, invalidOption } from '../../errors/options';
+import { noStore } from '../../http/access/gate';
+import { HttpError } from '../../http/http-error';
+import { encodePath, normalisePath } from '../../http/mapping/path';
+import type { OpenExchange } from '../../http/open-exchange';
+import type { OpenSession } from '../../http/sessions/open-session';
+import { valveBase, type Valve, type ValveLimits } from '../../http/valve';
+import { needsRealm, ownAuthenticator } from './authenticator';
+import { replayRequest, savedRequestOf, saveRequest, type SavedRequest } from './saved-request';
+
+export interface FormAuthOptions extends ValveLimits {
+  /** The path, within the context, of a page whose form posts `j_username` and `j_password` to `j_security_check`. */
+  readonly loginPage: string;
+  /** Shown after wrong credentials. Default: the login page. */
+  readonly errorPage?: string;
+  /** Where a login goes when no request was saved. Default `'/'`. */
+  readonly landingPage?: string;
+  /** The largest body that is kept for after the login. Default 4 KiB. */
+  readonly savedBodyBytes?: number;
+}
+
+/**
+ * Shows a login page in place of a protected one, and carries on with the request once the user has signed in.
+ *
+ * @example
+ * formAuth({ loginPage: '/login', errorPage: '/login?failed' });
+ */
+export function formAuth(options: FormAuthOptions): Valve {
+  const base = valveBase('formAuth', options, ['loginPage', 'errorPage', 'landingPage', 'savedBodyBytes']);
+  const { loginPage, errorPage = loginPage, landingPage = '/' } = options;
+  const openPaths = [pathOf('loginPage', loginPage), pathOf('errorPage', errorPage)];
+  pathOf('landingPage', landingPage);
+  const savedBodyBytes = checkCount('savedBodyBytes', options.savedBodyBytes ?? 4096, 0);
+
+  async function submit(exchange: OpenExchange): Promise<void> {
+    noStore(exchange);
+    if (isCrossSite(exchange)) throw new HttpError(403, 'A login must come from a page of this site.');
+    const form = await exchange.form();
+    const saved = savedRequestOf(await sessionOf(exchange));
+    const known = await exchange.context!.gate!.login(
+      exchange,
+      form.get('j_username') ?? '',
+      form.get('j_password') ?? '',
+    );
+    if (!known) return show(exchange, errorPage);
+    // Saved again, because a session leaves all such things behind when its id changes.
+    if (saved && saved.method !== 'GET') await saveRequest((await sessionOf(exchange))!, saved);
+    exchange.redirect(saved?.location ?? exchange.mountPath + encodePath(exchange.contextPath) + landingPage, 303);
+  }
+
+  async function describe(exchange: OpenExchange): Promise<SavedRequest> {
+    const { location, method, request } = exchange;
+    // Replaying another site's post after the login would give it the cookie that the browser had withheld.
+    const body = isRead(exchange) || isCrossSite(exchange) ? undefined : await exchange.bytes();
+    if (!body) return { location, method: 'GET' };
+    if (body.length > savedBodyBytes) {
+      throw new HttpError(413, 'This is too large to keep while you sign in. Sign in, and then send it again.');
+    }
+    return { location, method, type: request.headers['content-type'], body: body.toString('base64') };
+  }
+
+  return ownAuthenticator({
+    ...base,
+    faultOf: needsRealm,
+    authenticate: () => undefined,
+    opens: (exchange: OpenExchange) => isRead(exchange) && openPaths.includes(exchange.path),
+    async intercept(exchange: OpenExchange) {
+      if (exchange.method === 'POST' && exchange.path.endsWith('/j_security_check')) return submit(exchange);
+      // A page that is forwarded to has been made a GET, and must stay one.
+      if (exchange.principal && !exchange.forwarded) await replayRequest(exchange, await sessionOf(exchange));
+    },
+    async prompt(exchange: OpenExchange) {
+      // The login page's own icon or script must not take the place of the page that was asked for.
+      const destination = exchange.request.headers['sec-fetch-dest'] ?? 'document';
+      if (destination === 'document' || destination === 'iframe') {
+        const request = await describe(exchange);
+        await saveRequest((await exchange.session()) as OpenSession, request);
+      }
+      await show(exchange, loginPage);
+    },
+  });
+}
+
+async function show(exchange: OpenExchange, page: string): Promise<void> {
+  const { request, method } = exchange;
+  if (!isRead(exchange)) exchange.method = request.method = 'GET';
+  try {
+    await exchange.forward(page);
+  } finally {
+    exchange.method = request.method = method;
+  }
+}
+
+function pathOf(option: string, page: string): string {
+  try {
+    if (!/^\/[/\\]/.test(page)) return normalisePath(page.split('?')[0].replace(/[^\x21-\x7e]+/g, encodeURI));
+  } catch {
+    // Falls through to the error that names the option.
+  }
+  throw invalidOption(`formAuth() needs ${option} to be a path within the context, such as '/login'.`);
+}
+
+function isRead({ method }: OpenExchange): boolean {
+  return method === 'GET' || method === 'HEAD';
+}
+
+/** Browsers send `Sec-Fetch-Site` only to HTTPS and localhost, and `Origin` with every post. */
+function isCrossSite({ request: { headers } }: OpenExchange): boolean {
+  const { origin, host, 'sec-fetch-site': site } = headers;
+  if (site !== undefined) return site === 'cross-site';
+  return origin !== undefined && origin.replace(/^https?:\/\//, '') !== host?.toLowerCase();
+}
+
+function sessionOf(exchange: OpenExchange): Promise<OpenSession | undefined> {
+  return exchange.session({ create: false }) as Promise<OpenSession | undefined>;
+}

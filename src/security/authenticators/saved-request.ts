@@ -1,0 +1,57 @@
+import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
+import type { OpenExchange } from '../../http/open-exchange';
+import type { OpenSession } from '../../http/sessions/open-session';
+import { hashOf } from '../crypto';
+
+/** The request that a login interrupted. */
+export interface SavedRequest {
+  readonly location: string;
+  readonly method: string;
+  readonly type?: string;
+  /** In base64. */
+  readonly body?: string;
+}
+
+const [IV_BYTES, TAG_BYTES] = [12, 16];
+
+// A body or a query may hold a password. The key comes from the session's id, of which a store has only another hash.
+const keyOf = (session: OpenSession): Buffer => hashOf('SHA-256', 'saved request\n', session.id);
+
+export async function saveRequest(session: OpenSession, request: SavedRequest): Promise<void> {
+  const iv = randomBytes(IV_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', keyOf(session), iv);
+  const sealed = Buffer.concat([iv, cipher.update(JSON.stringify(request)), cipher.final(), cipher.getAuthTag()]);
+  await session.changeOwn('savedRequest', () => sealed.toString('base64'));
+}
+
+export function savedRequestOf(session: OpenSession | undefined): SavedRequest | undefined {
+  const text = session?.getOwn<string>('savedRequest');
+  if (text === undefined) return undefined;
+  try {
+    const sealed = Buffer.from(text, 'base64');
+    const cipher = createDecipheriv('aes-256-gcm', keyOf(session!), sealed.subarray(0, IV_BYTES));
+    cipher.setAuthTag(sealed.subarray(-TAG_BYTES));
+    return JSON.parse(Buffer.concat([cipher.update(sealed.subarray(IV_BYTES, -TAG_BYTES)), cipher.final()]).toString());
+  } catch {
+    // What was changed in the store is not replayed.
+    return undefined;
+  }
+}
+
+/** Turns the GET that follows a login into the request that was saved. Of several at once, only one becomes it. */
+export async function replayRequest(exchange: OpenExchange, session: OpenSession | undefined): Promise<void> {
+  const saved = savedRequestOf(session);
+  const { request } = exchange;
+  const bodiless = !Number(request.headers['content-length']) && !request.headers['transfer-encoding'];
+  if (saved?.location !== exchange.location || exchange.method !== 'GET' || !bodiless || request.readableEnded) return;
+  let taken = false;
+  const alive = await session!.changeOwn('savedRequest', (text) => void (taken = text !== undefined));
+  if (!alive || !taken || request.readableEnded) return;
+
+  const body = Buffer.from(saved.body ?? '', 'base64');
+  exchange.method = request.method = saved.method;
+  request.headers['content-length'] = String(body.length);
+  if (saved.type) request.headers['content-type'] = saved.type;
+  // In the stream itself, so that whatever reads the body finds it.
+  if (body.length > 0) request.unshift(body);
+}

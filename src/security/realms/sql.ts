@@ -1,0 +1,84 @@
+import { checkKeys, checkMs, invalidOption } from '../../errors/options';
+import { CheckedRealm } from '../../http/access/checked-realm';
+import type { Realm } from '../../http/access/realm';
+import { SqlClient, type SqlDialect, type SqlQuery } from '../../http/sql-query';
+import { endsWithin } from '../../lifecycle/deadline';
+import { defaultLogger, logError } from '../../lifecycle/logger';
+import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../passwords/checker';
+import { accountRealm, type Account } from './accounts';
+
+export interface SqlRealmOptions extends PasswordOptions {
+  readonly query: SqlQuery;
+  /** Default `'postgres'`. */
+  readonly dialect?: SqlDialect;
+  /** Default `'users'`. */
+  readonly userTable?: string;
+  /** Default `'user_name'`. */
+  readonly userNameColumn?: string;
+  /** Default `'user_pass'`. */
+  readonly passwordColumn?: string;
+  /** Default `'user_roles'`, with a row for each user and role. False means that nobody has roles. */
+  readonly roleTable?: string | false;
+  /** The column of `roleTable` that has the user's name. Default: as `userNameColumn`. */
+  readonly roleUserColumn?: string;
+  /** Default `'role_name'`. */
+  readonly roleNameColumn?: string;
+  /** Default 5,000. */
+  readonly timeoutMs?: number;
+}
+
+const NAMES = ['userTable', 'userNameColumn', 'passwordColumn', 'roleTable', 'roleUserColumn', 'roleNameColumn'];
+
+/**
+ * Users and roles in two tables or views.
+ *
+ * @example
+ * sqlRealm({ query: (sql, values) => pool.query(sql, values), userTable: 'staff' });
+ */
+export function sqlRealm(options: SqlRealmOptions): Realm {
+  checkKeys('sqlRealm()', options, ['query', 'dialect', 'timeoutMs', ...NAMES, ...PASSWORD_KEYS]);
+  const client = new SqlClient('sqlRealm()', options.query, options.dialect);
+  const checker = new PasswordChecker('sqlRealm()', options, []);
+  const timeoutMs = checkMs('timeoutMs', options.timeoutMs ?? 5000, 1);
+  const statement = statementOf(client, options);
+  let logger = defaultLogger;
+
+  async function find(asked: string): Promise<Account | undefined> {
+    const asking = client.rows(statement, [asked]);
+    if (!(await endsWithin(timeoutMs, asking))) throw new Error(`The database took over ${timeoutMs} ms.`);
+    const rows = await asking;
+    if (rows.length === 0) return undefined;
+    const [name, stored] = [textOf(rows[0].name), textOf(rows[0].stored)];
+    const complain = (fault: string): undefined =>
+      void logError(
+        logger,
+        invalidOption(`The user ${JSON.stringify(name)} ${fault}`),
+        'A user of sqlRealm() is refused.',
+      );
+    if (rows.some((row) => textOf(row.name) !== name || textOf(row.stored) !== stored)) {
+      return complain('has several rows. Make the column of names unique.');
+    }
+    const password = stored === '' ? undefined : (checker.read(stored) ?? complain(UNREADABLE));
+    return { principal: { name, roles: rows.map(({ role }) => textOf(role)).filter(Boolean) }, password };
+  }
+
+  return CheckedRealm.of({ ...accountRealm(checker, find), start: (environment) => (logger = environment.logger) });
+}
+
+function statementOf(client: SqlClient, options: SqlRealmOptions): string {
+  const { userTable = 'users', userNameColumn = 'user_name', passwordColumn = 'user_pass' } = options;
+  const { roleTable = 'user_roles', roleUserColumn = userNameColumn, roleNameColumn = 'role_name' } = options;
+  const name = `u.${client.column('userNameColumn', userNameColumn)}`;
+  const as = (alias: string): string => `AS ${client.column(alias, alias)}`;
+  const columns = `${name} ${as('name')}, u.${client.column('passwordColumn', passwordColumn)} ${as('stored')}`;
+  const from = `FROM ${client.table('userTable', userTable)} u`;
+  const where = `WHERE ${name} = ${client.placeholder(1)}`;
+  if (roleTable === false) return `SELECT ${columns} ${from} ${where}`;
+  const join = `LEFT JOIN ${client.table('roleTable', roleTable)} r ON r.${client.column('roleUserColumn', roleUserColumn)} = ${name}`;
+  return `SELECT ${columns}, r.${client.column('roleNameColumn', roleNameColumn)} ${as('role')} ${from} ${join} ${where}`;
+}
+
+/** CHAR columns come padded with spaces, and binary ones as bytes. */
+function textOf(value: unknown): string {
+  return String(value instanceof Uint8Array ? Buffer.from(value) : (value ?? '')).trimEnd();
+}

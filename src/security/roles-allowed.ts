@@ -1,0 +1,49 @@
+import { reject, type Ending } from '../chain/verdict';
+import { methodDecorator, type MethodDecoratorFor } from '../decorators/methods';
+import { CallSite } from '../errors/call-site';
+import { invalidOption } from '../errors/options';
+import { currentCaller, followRequests, onBehalfOf } from '../http/access/current';
+import { hasRole, isTextList, principalFrom, type Principal } from '../http/access/principal';
+import { HttpError } from '../http/http-error';
+
+/**
+ * Rejects a call of a service method, before its handlers run, unless the current request's user has one of the roles.
+ *
+ * @example
+ * @RolesAllowed('admin') remove(id: string) { ... }
+ */
+export function RolesAllowed(...roles: [string, ...string[]]): MethodDecoratorFor<(...args: never) => unknown> {
+  if (!isTextList(roles) || roles.length === 0) {
+    throw invalidOption("@RolesAllowed takes the names of roles, as in @RolesAllowed('admin', 'clerk').");
+  }
+  followRequests();
+  const step = {
+    name: `RolesAllowed(${roles.join(', ')})`,
+    handle(): Ending<'reject'> | undefined {
+      const caller = currentCaller();
+      if (caller?.principal && hasRole(caller.principal, roles, caller.declaredRoles)) return undefined;
+      return reject(new HttpError(403));
+    },
+  };
+  return methodDecorator('@RolesAllowed', CallSite.of(RolesAllowed), { kind: 'step', step, phase: 'guard' });
+}
+
+/**
+ * Does work as a user where there is no request: in a job, a script or a test.
+ *
+ * @example
+ * await runAs({ name: 'nightly', roles: ['admin'] }, () => orders.purge());
+ */
+export function runAs<T>(principal: Principal, work: () => T): T {
+  return onBehalfOf({ principal: principalFrom(principal, 'The caller of runAs()'), declaredRoles: [] }, work);
+}
+
+/**
+ * The user whom `@RolesAllowed` sees. Requests are followed only in a process that uses that decorator.
+ *
+ * @example
+ * @RolesAllowed('**') rename(title: string) { this.audit.record(currentPrincipal()!.name, title); }
+ */
+export function currentPrincipal(): Principal | undefined {
+  return currentCaller()?.principal;
+}

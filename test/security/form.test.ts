@@ -1,0 +1,251 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { accessLog, csrf, csrfToken, memorySessionStore } from 'pipeweave/http';
+import { authenticator, basicAuth, formAuth, jwtAuth, signJwt } from 'pipeweave/security';
+import { describe, expect, it } from 'vitest';
+import { emptyDirectory } from '../support/site';
+import { ANA, basic, BO, guarded, SECRET, visitor, whoAmI, ZOE } from './support';
+
+const endpoints = {
+  '/login': { get: ({ query }) => (query.has('failed') ? 'try again' : 'login page') },
+  '/logout': (exchange) => exchange.logout(),
+  '/echo': async (exchange) => `${exchange.method} ${await text(exchange.request)}`,
+  '/cart': async (exchange) => {
+    const session = await exchange.session();
+    if (exchange.query.has('add')) session.set('item', exchange.query.get('add'));
+    return session.get('item') ?? 'empty';
+  },
+  '/': whoAmI,
+};
+const constraints = [
+  { patterns: ['/*'], roles: ['**'] },
+  { patterns: ['/admin/*'], roles: ['admin'] },
+  { patterns: ['/cart'] },
+];
+const form = (options = {}) => formAuth({ loginPage: '/login', errorPage: '/login?failed', ...options });
+
+async function site(context = {}, options = {}) {
+  const started = await guarded({ endpoints, constraints, valves: [form()], ...context }, options);
+  const stranger = () => visitor((request) => started.server.inject(request));
+  return { ...started, ...stranger(), stranger };
+}
+
+it('serves the login page in place, and returns to the saved URL under a new session id', async () => {
+  const { visit, sees, login, cookies, answer } = await site({ path: '/shop' });
+  await visit('/shop/cart?add=tea');
+  expect(await visit('/shop/admin/a%20b?c=1')).toMatchObject({
+    status: 200,
+    text: 'login page',
+    headers: { 'cache-control': 'no-store' },
+  });
+  const before = cookies();
+  expect((await login('/shop/admin', { ...ANA, password: 'wrong' })).text).toBe('try again');
+  expect(await login('/shop/admin', ANA)).toMatchObject({
+    status: 303,
+    headers: { location: '/shop/admin/a%20b?c=1' },
+  });
+  expect([await sees('/shop/admin/a%20b?c=1'), await sees('/shop/cart')]).toEqual(['ana', 'tea']);
+  expect(await answer('/shop/admin', { cookie: before })).toBe('login page');
+});
+
+it('goes to the landing page when nothing was saved, and gives 403 for the wrong role', async () => {
+  const { sees, login } = await site({ path: '/shop', valves: [form({ landingPage: '/home' })] });
+  expect(await sees('/shop/login')).toBe('login page');
+  expect((await login('/shop', ZOE)).headers.location).toBe('/shop/home');
+  expect([await sees('/shop/home'), await sees('/shop/admin')]).toEqual(['zoë', 403]);
+});
+
+it('ends the session at logout', async () => {
+  const { visit, login, cookies, answer } = await site();
+  await login('', ANA);
+  const cookie = cookies();
+  await visit('/logout');
+  expect([cookies(), await answer('/', { cookie })]).toEqual(['', 'login page']);
+});
+
+it("does not hand one user's session to the next", async () => {
+  const { sees, login } = await site();
+  await login('', ANA);
+  await sees('/cart?add=tea');
+  await login('', BO);
+  expect([await sees('/'), await sees('/cart')]).toEqual(['bo', 'empty']);
+});
+
+it('takes credentials only from the body of a post by this site', async () => {
+  const { visit, sees, login } = await site();
+  await visit(`/j_security_check?j_username=bo&j_password=${BO.password}`);
+  await visit(`/j_security_check?j_username=bo&j_password=${BO.password}`, { method: 'POST' });
+  expect((await login('', BO, { 'sec-fetch-site': 'cross-site' })).status).toBe(403);
+  expect((await login('', BO, { origin: 'http://other.test' })).status).toBe(403);
+  expect(await sees('/')).toBe('login page');
+  expect((await login('', BO, { origin: 'http://localhost' })).status).toBe(303);
+});
+
+describe('a saved request', () => {
+  it('is replayed once, with its method and body', async () => {
+    const { sees, login } = await site();
+    expect(await sees('/echo', { method: 'PUT', body: 'größe' })).toBe('login page');
+    await login('', ANA);
+    expect((await Promise.all([sees('/echo'), sees('/echo')])).sort()).toEqual(['GET ', 'PUT größe']);
+  });
+
+  it('is held to the constraints on its own method', async () => {
+    const split = [
+      { patterns: ['/echo'], methods: ['POST'], roles: ['admin'] },
+      { patterns: ['/echo'], methods: ['GET'] },
+    ];
+    const { sees, login } = await site({ constraints: split });
+    await sees('/echo', { body: 'x' });
+    await login('', BO);
+    expect([await sees('/echo'), await sees('/echo')]).toEqual([403, 'GET ']);
+  });
+
+  it('is refused, not cut, beyond 4 KiB', async () => {
+    const { sees } = await site();
+    expect([await sees('/echo', { body: 'x'.repeat(4096) }), await sees('/echo', { body: 'x'.repeat(4097) })]).toEqual([
+      'login page',
+      413,
+    ]);
+  });
+
+  it("is not another site's post, nor the login page's icon", async () => {
+    const { sees, login } = await site();
+    await sees('/echo', { body: 'pay', headers: { 'sec-fetch-site': 'cross-site' } });
+    await sees('/favicon.ico', { headers: { 'sec-fetch-dest': 'image' } });
+    expect([(await login('', ANA)).headers.location, await sees('/echo')]).toEqual(['/echo', 'GET ']);
+  });
+
+  it('does not get round csrf()', async () => {
+    const { sees, login } = await site({ valves: [form(), csrf()] });
+    await sees('/echo', { body: 'pay' });
+    await login('', ANA);
+    expect(await sees('/echo')).toBe(403);
+  });
+
+  it.each([
+    ['//other.test/a', '/other.test/a'],
+    ['/.//other.test', '/other.test'],
+    ['/a/..//other.test', '/other.test'],
+    ['/;x/other.test', '/other.test'],
+    ['http://other.test//other.test', '/other.test'],
+    ['/%5Cother.test', '/'],
+    ['/%09/other.test', '/'],
+  ])('of %s stays on this site', async (url, location) => {
+    const { send } = await site();
+    const cookie = (await send(url)).headers['set-cookie']?.[0].split(';')[0] ?? '';
+    const body = new URLSearchParams({ j_username: 'bo', j_password: BO.password });
+    expect((await send('/j_security_check', { cookie }, { body })).headers.location).toBe(location);
+  });
+});
+
+it('lets no password or token reach a store or a log', async () => {
+  const [written, inner, directory] = [[], memorySessionStore(), emptyDirectory()];
+  const spy = (method) => (key, session) => (written.push(session.data), inner[method](key, session));
+  const realm = { authenticate: (name, password) => ({ name, roles: [], password }) };
+  const log = accessLog({
+    directory,
+    rotatable: false,
+    pattern: '%u %r %q %{Authorization}i %{X-Auth}o %{Cookie}i %{Referer}i',
+  });
+  const { server, sees, login, cookies, send } = await site(
+    { realm, valves: [form(), jwtAuth({ secret: SECRET, allowQuery: true, updateExpire: true })] },
+    { sessions: { store: { ...inner, create: spy('create'), update: spy('update') } }, valves: [log] },
+  );
+  await sees('/echo?new_password=hidden', { body: 'password=hidden' });
+  await login('', { name: 'bo', password: 'hidden' });
+  const token = await signJwt({ sub: 'robot' }, { secret: SECRET });
+  await send(`/?a=1&access%5Ftoken=${token}`, { referer: `/?access_token=${token}` });
+  await send('/', { authorization: `Bearer ${token}` });
+  await server.stop();
+  const all = written.join() + readFileSync(join(directory, 'access_log'), 'utf8');
+  expect(all).toContain('robot GET /?a=1&access%5Ftoken=***');
+  expect(all).toContain('"name":"bo"');
+  for (const secret of ['hidden', btoa('password=hidden'), 'eyJ', cookies().split('=')[1]])
+    expect(all).not.toContain(secret);
+});
+
+describe('login() and logout()', () => {
+  const own = {
+    ...endpoints,
+    '/in': async (exchange) => {
+      const { name, password } = await exchange.json();
+      return (await exchange.login(name, password)).name;
+    },
+    '/out': async (exchange) => (await exchange.logout(), whoAmI(exchange)),
+  };
+
+  it('keep a user in a session with a new id, and throw for anything but the right text', async () => {
+    const { sees, cookies } = await site({ endpoints: own, constraints: [], valves: [] });
+    await sees('/cart');
+    const before = cookies();
+    for (const body of [{ ...ANA, password: 'x' }, { name: 'ana' }, { name: ['ana'], password: [ANA.password] }]) {
+      expect(await sees('/in', { body })).toBe(401);
+    }
+    expect([await sees('/'), await sees('/in', { body: ANA }), await sees('/')]).toEqual(['anonymous', 'ana', 'ana']);
+    expect(cookies()).not.toBe(before);
+    expect([await sees('/out'), await sees('/')]).toEqual(['anonymous', 'anonymous']);
+  });
+
+  it('say that a realm is missing', async () => {
+    const { sees, logger } = await site({ endpoints: own, constraints: [], valves: [] }, { realm: undefined });
+    expect([await sees('/in', { body: ANA }), logger.entries[0].details.err.message]).toEqual([
+      500,
+      expect.stringContaining('needs a realm'),
+    ]);
+  });
+});
+
+describe('credentials that come with each request', () => {
+  it('make no session, and change the id of one from before, once', async () => {
+    const { visit, sees, cookies } = await site({ valves: [basicAuth()] });
+    await visit('/', { headers: basic(ANA) });
+    expect(cookies()).toBe('');
+    await sees('/cart?add=tea');
+    const ids = [cookies()];
+    for (let turn = 0; turn < 2; turn++) ids.push((await visit('/', { headers: basic(ANA) }), cookies()));
+    expect([ids[0] === ids[1], ids[1] === ids[2], await sees('/cart'), await sees('/')]).toEqual([
+      false,
+      true,
+      'tea',
+      401,
+    ]);
+  });
+
+  it('keep the CSRF token of a session that was made for them', async () => {
+    const { sees } = await site({ valves: [basicAuth(), csrf()], endpoints: { '/token': csrfToken, '/': whoAmI } });
+    const token = await sees('/token', { headers: basic(ANA) });
+    expect(await sees('/', { method: 'POST', headers: { ...basic(ANA), 'x-csrf-token': token } })).toBe('ana');
+  });
+
+  it('get a 401 when they are wrong, and not the login page', async () => {
+    const { answer } = await site({ valves: [form(), basicAuth()] });
+    expect([await answer('/'), await answer('/', basic({ ...ANA, password: 'x' }))]).toEqual(['login page', 401]);
+  });
+});
+
+it("lets a third party's module prompt, answer and keep its user", async () => {
+  const module = authenticator({
+    name: 'provider',
+    keepsLogin: true,
+    prompt: (exchange) => exchange.redirect('/elsewhere'),
+    authenticate(exchange) {
+      if (exchange.query.get('code') !== 'right') return undefined;
+      exchange.redirect('/');
+      return { name: 'guest', roles: [] };
+    },
+  });
+  const { visit, sees } = await site({ valves: [module] });
+  expect([(await visit('/')).headers.location, await sees('/back?code=right'), await sees('/')]).toEqual([
+    '/elsewhere',
+    302,
+    'guest',
+  ]);
+});
+
+it.each([
+  { loginPage: undefined },
+  { loginPage: 'login' },
+  { landingPage: '//other.test' },
+  { errorPage: 'https://a.test' },
+])('refuses the option %j', (options) => expect(() => form(options)).toThrow('a path within the context'));

@@ -1,0 +1,153 @@
+import { createHmac, generateKeyPairSync } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { jwtAuth, signJwt } from 'pipeweave/security';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { guarded, SECRET } from './support';
+
+const claims = { sub: 'ana', roles: ['admin'] };
+const now = () => Math.floor(Date.now() / 1000);
+const bearer = (token) => ({ authorization: `Bearer ${token}` });
+const site = (options, context = {}) => guarded({ valves: [jwtAuth(options)], ...context }, { realm: undefined });
+const payloadOf = (token) => JSON.parse(Buffer.from(token.split('.')[1], 'base64url').toString());
+
+/** Made without jose, so that it can be anything. */
+function token(more = {}, alg = 'HS256', secret = SECRET) {
+  const parts = [{ alg }, { ...claims, exp: now() + 60, iss: 'us', aud: 'shop', ...more }];
+  const signed = parts.map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+  return `${signed}.${
+    alg === 'none'
+      ? ''
+      : createHmac(`sha${alg.slice(2)}`, secret)
+          .update(signed)
+          .digest('base64url')
+  }`;
+}
+
+it.each([
+  ['alg none', token({}, 'none')],
+  ['another algorithm', token({}, 'HS512')],
+  ['another secret', token({}, 'HS256', `${SECRET}!`)],
+  ['another issuer', token({ iss: 'them' })],
+  ['another audience', token({ aud: ['bank'] })],
+  ['no audience', token({ aud: undefined })],
+  ['an expiry in the past', token({ exp: now() - 1 })],
+  ['no expiry', token({ exp: undefined })],
+  ['a start in the future', token({ nbf: now() + 600 })],
+  ['no user', token({ sub: undefined })],
+  ['roles that are not text', token({ roles: [{}] })],
+  ['no form at all', 'a.b.c'],
+  ['nothing in it', ''],
+])('answers a token with %s with 401, on an open path too', async (_name, bad) => {
+  const { send, answer, logger } = await site({ secret: SECRET, issuer: 'us', audience: 'shop' });
+  expect(await answer('/admin', bearer(token()))).toBe('ana');
+  for (const path of ['/admin', '/open']) {
+    expect(await send(path, bearer(bad))).toMatchObject({
+      status: 401,
+      headers: { 'www-authenticate': expect.stringContaining('invalid_token') },
+    });
+  }
+  expect(logger.entries).toEqual([]);
+});
+
+it('looks in X-Auth, then Authorization, then the query and a cookie if told to', async () => {
+  const [url, cookie] = [`/?access_token=${token({ sub: 'query' })}`, `t=${token({ sub: 'cookie' })}`];
+  const { answer } = await site({ secret: SECRET, allowQuery: true, cookieName: 't' });
+  const headers = { cookie, ...bearer(token({ sub: 'bearer' })) };
+  expect(await answer(url, { ...headers, 'x-auth': token({ sub: 'header' }) })).toBe('header');
+  expect([await answer(url, headers), await answer(url, { cookie }), await answer('/', { cookie })]).toEqual([
+    'bearer',
+    'query',
+    'cookie',
+  ]);
+  expect(await (await site({ secret: SECRET })).answer(url, { cookie })).toBe('anonymous');
+});
+
+it('reads named and nested claims, and keeps them as attributes', async () => {
+  const endpoints = { '/': ({ principal }) => principal };
+  const { send } = await site({ secret: SECRET, userClaim: 'mail', rolesClaim: ['access', 'scope'] }, { endpoints });
+  const response = await send('/', bearer(token({ mail: 'a@shop.test', access: { scope: 'read  write' } })));
+  expect(response.json()).toMatchObject({ name: 'a@shop.test', roles: ['read', 'write'], attributes: { iss: 'us' } });
+});
+
+it('renews a token for as long as it was first good', async () => {
+  const { send, answer } = await site({ secret: SECRET, updateExpire: true, audience: 'shop' });
+  const { headers } = await send('/', bearer(token({ iat: now() - 540, exp: now() + 60 })));
+  const { iat, exp } = payloadOf(headers['x-auth']);
+  expect(exp).toBeGreaterThan(now() + 500);
+  expect(exp - iat).toBeLessThanOrEqual(601);
+  expect([headers['cache-control'], await answer('/admin', bearer(headers['x-auth']))]).toEqual(['no-store', 'ana']);
+});
+
+it.each([
+  ['rsa', { modulusLength: 2048 }],
+  ['ec', { namedCurve: 'P-384' }],
+  ['ed25519', {}],
+])('checks by a public %s key, which is no HMAC secret', async (type, options) => {
+  const { publicKey, privateKey } = generateKeyPairSync(type as 'rsa', options as never);
+  const pem = publicKey.export({ type: 'spki', format: 'pem' }) as string;
+  const { answer } = await site({ publicKey: pem });
+  expect(await answer('/admin', bearer(await signJwt(claims, { privateKey })))).toBe('ana');
+  expect(await answer('/admin', bearer(token({}, 'HS256', pem)))).toBe(401);
+});
+
+describe('a JWKS address', () => {
+  async function provider() {
+    const state = { keys: [], fetches: 0, status: 200 };
+    const server = createServer((_request, response) => {
+      state.fetches++;
+      response.writeHead(state.status).end(JSON.stringify({ keys: state.keys }));
+    }).listen(0, '127.0.0.1');
+    onTestFinished(() => void server.close().closeAllConnections());
+    await once(server, 'listening');
+    /** Publishes a new key in place of the last, and gives a token of it. */
+    async function rotate(keyId) {
+      const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+      state.keys = [{ ...publicKey.export({ format: 'jwk' }), kid: keyId }];
+      return bearer(await signJwt(claims, { privateKey, keyId, issuer: 'us', audience: 'shop' }));
+    }
+    const options = {
+      jwksUrl: `http://127.0.0.1:${(server.address() as any).port}/keys`,
+      issuer: 'us',
+      audience: 'shop',
+    };
+    return { state, rotate, options };
+  }
+
+  it('is cached, and followed when its keys rotate', async () => {
+    const { state, rotate, options } = await provider();
+    const { answer } = await site({ ...options, jwksCooldownMs: 0 });
+    const first = await rotate('one');
+    expect([await answer('/admin', first), await answer('/admin', first), state.fetches]).toEqual(['ana', 'ana', 1]);
+    expect([await answer('/admin', await rotate('two')), await answer('/admin', first)]).toEqual(['ana', 401]);
+  });
+
+  it('is not fetched again for every unknown key', async () => {
+    const { state, rotate, options } = await provider();
+    const { answer } = await site(options);
+    const gone = await rotate('gone');
+    await rotate('current');
+    expect([await answer('/admin', gone), await answer('/admin', gone), state.fetches]).toEqual([401, 401, 1]);
+  });
+
+  it('that is down is a 503', async () => {
+    const { state, rotate, options } = await provider();
+    const [{ answer }, headers] = [await site(options), await rotate('one')];
+    state.status = 500;
+    expect(await answer('/admin', headers)).toBe(503);
+    state.status = 200;
+    expect(await answer('/admin', headers)).toBe('ana');
+  });
+});
+
+it.each([
+  [{}, 'exactly one of'],
+  [{ secret: 'short' }, 'at least 32 bytes'],
+  [{ secret: SECRET, algorithms: ['none'] }, "not 'none'"],
+  [{ secret: SECRET, algorithms: ['RS256'] }, "not 'RS256'"],
+  [{ secret: SECRET, audience: undefined }, 'needs the audience'],
+  [{ publicKey: 'key.pem' }, 'not its path'],
+  [{ jwksUrl: 'http://id.test/keys' }, 'https URL'],
+  [{ jwksUrl: 'https://id.test/keys', issuer: 'us' }, 'needs the audience'],
+  [{ jwksUrl: 'https://id.test/keys', issuer: false, audience: false, updateExpire: true }, 'needs a secret'],
+])('refuses the options %j', (options, message) => expect(() => jwtAuth(options as never)).toThrow(message));

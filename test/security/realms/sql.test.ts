@@ -1,0 +1,57 @@
+import { PGlite } from '@electric-sql/pglite';
+import { hashPassword, sqlRealm } from 'pipeweave/security';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { quietLogger } from '../../support/app';
+import { createTables, realmContract, started } from './contract';
+
+const db = new PGlite();
+const query = (sql, values) => db.query(sql, values);
+beforeAll(() => createTables(query));
+afterAll(() => db.close());
+
+describe('on PGlite', () => realmContract(() => sqlRealm({ query, passwordFormats: ['plain'] })));
+
+it('takes other tables and columns, sees a change at once, and refuses rows that it cannot trust', async () => {
+  await db.exec(
+    'CREATE SCHEMA hr; CREATE TABLE hr.staff ("user" TEXT, hash TEXT); CREATE TABLE grants (who TEXT, what TEXT)',
+  );
+  await query(
+    `INSERT INTO hr.staff VALUES ('ana', $1), ('twin', $1), ('twin', 'x'), ('bare', 'plain text'), ('none', NULL)`,
+    [await hashPassword('one')],
+  );
+  await db.exec(`INSERT INTO grants VALUES ('ana', 'admin')`);
+  const names = { userTable: 'hr.staff', userNameColumn: 'user', passwordColumn: 'hash' };
+  const logger = quietLogger();
+  const realm = await started(
+    sqlRealm({ query, ...names, roleTable: 'grants', roleUserColumn: 'who', roleNameColumn: 'what' }),
+    logger,
+  );
+  expect(await realm.authenticate('ana', 'one')).toEqual({ name: 'ana', roles: ['admin'] });
+  expect(await sqlRealm({ query, ...names, roleTable: false }).findUser!('ana')).toEqual({ name: 'ana', roles: [] });
+  await query(`UPDATE hr.staff SET hash = $1 WHERE "user" = 'ana'`, [await hashPassword('two')]);
+  for (const [name, password] of [
+    ['ana', 'one'],
+    ['twin', 'one'],
+    ['bare', 'plain text'],
+    ['none', 'null'],
+  ]) {
+    expect(await realm.authenticate(name, password)).toBeUndefined();
+  }
+  expect(logger.entries.map(({ details }) => details.err.message)).toEqual([
+    expect.stringContaining('"twin" has several rows'),
+    expect.stringContaining('"bare" has a stored password in a format that is not read'),
+  ]);
+});
+
+it('is unavailable when the query fails or hangs', async () => {
+  for (const options of [
+    { query, userTable: 'missing' },
+    { query: () => new Promise<never>(() => {}), timeoutMs: 5 },
+  ]) {
+    await expect(sqlRealm(options).authenticate('ana', 'password')).rejects.toMatchObject({
+      code: 'PW_REALM_UNAVAILABLE',
+    });
+  }
+});
+
+it('refuses a name that is not one', () => expect(() => sqlRealm({ query, userTable: 'a; b' })).toThrow('userTable'));
