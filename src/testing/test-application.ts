@@ -6,6 +6,7 @@ import type { Class } from '../chain/token';
 import type { Provider } from '../decorators/provide';
 import { CallSite } from '../errors/call-site';
 import { runRecorder, type RunRecorder } from '../observers/recorder';
+import { checkChanges } from './check-changes';
 
 export interface TestOptions extends ApplicationOptions {
   /** Providers that take the place of the application's own, for components, tokens and handlers alike. */
@@ -23,6 +24,7 @@ export interface TestApplication extends Application {
 
 /**
  * Like `bootstrap`, with parts replaced or left out. What is replaced is never made.
+ * An entry that matches nothing is refused with `PW_INVALID_OPTION`.
  *
  * @example
  * await using app = await testApplication(App, { replace: [provide(Mailer, { useValue: fakeMailer })] });
@@ -37,6 +39,7 @@ export async function testApplication(
   const recorder = runRecorder({ maxRuns: Infinity });
   const options = { ...given, observers: [...(given.observers ?? []), recorder] };
   const request = requestOf(typeof first === 'function' ? first : options, options, CallSite.of(testApplication).file);
+  await checkChanges(request, replace, omit);
   const handlersRun = (): string[] =>
     recorder.runs.flatMap(({ steps }) =>
       steps.filter(({ type }) => type === 'handle' || type === 'around').map(({ name }) => name),
