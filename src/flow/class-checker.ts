@@ -1,7 +1,8 @@
-import type { ValidationError } from 'class-validator';
-import type { Class } from '../chain/token';
+import type { ValidationArguments, ValidationError, ValidatorConstraintInterface } from 'class-validator';
+import { lineageOf, type Class } from '../chain/token';
 import { invalidOption } from '../errors/options';
 import { peer } from '../errors/peer';
+import { mask } from './mask';
 import type { Checker, Fault } from './schema';
 
 // Importing it takes about 150 ms, so only a chain that validates does.
@@ -14,12 +15,32 @@ interface Executor {
   readonly awaitingPromises: Promise<unknown>[];
   execute(object: object, schema: undefined, errors: ValidationError[]): void;
   stripEmptyErrors(errors: ValidationError[]): ValidationError[];
-  createValidationError(object: object, value: unknown, rule: { message?: unknown }, ...rest: unknown[]): unknown;
+  createValidationError(object: object, value: unknown, rule: Rule, constraint?: Constraint): unknown;
+}
+
+interface Rule {
+  readonly message?: string | ((args: ValidationArguments) => string);
+}
+
+interface Constraint {
+  readonly instance: ValidatorConstraintInterface;
+}
+
+/** What class-transformer's `@Type` recorded. */
+interface TypeMetadata {
+  typeFunction?(): Class<object>;
+  readonly options?: { readonly discriminator?: Discriminator };
+}
+
+interface Discriminator {
+  readonly property: string;
+  readonly subTypes: readonly { readonly name: unknown; readonly value: Class<object> }[];
 }
 
 interface Nested {
   readonly property: string;
   readonly type: Class<object> | undefined;
+  readonly discriminator: Discriminator | undefined;
   /** Absent where no metadata says. */
   readonly isList: boolean | undefined;
 }
@@ -36,53 +57,96 @@ export function classChecker(type: Class<object>): Checker {
       const faults: Fault[] = [];
       const executor: Executor = new ValidationExecutor(new (library().Validator)(), { forbidUnknownValues: true });
       const describe = executor.createValidationError.bind(executor);
-      // A custom message may hold $value.
-      executor.createValidationError = (object, given, rule, ...rest) =>
-        describe(object, rule.message ? '***' : given, rule, ...rest);
+      // The library puts the value that it is given in the place of $value.
+      executor.createValidationError = (object, given, rule, constraint) =>
+        describe(
+          object,
+          '***',
+          { ...rule, message: (args) => templateOf(rule, constraint, { ...args, value: given }) },
+          constraint,
+        );
       const errors: ValidationError[] = [];
       executor.execute(asInstance(type, value, [], faults), undefined, errors);
       const collect = (): Fault[] => [...faults, ...flatten(executor.stripEmptyErrors(errors), [])];
-      return executor.awaitingPromises.length === 0 ? collect() : Promise.all(executor.awaitingPromises).then(collect);
+      return executor.awaitingPromises.length === 0 ? collect() : settle(executor).then(collect);
     },
   };
+}
+
+/** A message before its tokens are filled in. A function gets the real value, as it may well call its methods. */
+function templateOf({ message }: Rule, constraint: Constraint | undefined, args: ValidationArguments): string {
+  if (typeof message === 'function') return mask(message(args) ?? '', args.value, true);
+  return message || (constraint?.instance.defaultMessage?.(args) ?? '');
+}
+
+/** The constraints of a promised value join the list only once it has arrived. */
+async function settle({ awaitingPromises }: Executor): Promise<void> {
+  while (awaitingPromises.length > 0) await Promise.all(awaitingPromises.splice(0));
 }
 
 /** class-validator finds rules by prototype, so plain JSON is checked through a copy that has the right ones. */
 function asInstance(type: Class<object>, value: object, path: PropertyKey[], faults: Fault[]): object {
   const isInstance = value instanceof type;
+  const actual: Class<object> = isInstance ? Object.getPrototypeOf(value).constructor : type;
   const converted: Record<string, unknown> = {};
-  for (const { property, type: inner, isList } of nestedOf(
-    isInstance ? Object.getPrototypeOf(value).constructor : type,
-  )) {
+  for (const { property, type: declared, discriminator, isList } of nestedOf(actual)) {
+    let changed = false;
     const convert = (item: unknown, at: PropertyKey[]): unknown => {
       if (Array.isArray(item)) return void faults.push({ path: at, message: 'must be an object' });
-      if (!isRecord(item) || (!inner && Object.getPrototypeOf(item) !== Object.prototype)) return item;
+      if (!isRecord(item)) return item;
+      const named = discriminator?.subTypes.find(({ name }) => name === Reflect.get(item, discriminator.property));
+      const inner = named?.value ?? declared;
       if (inner) return asInstance(inner, item, at, faults);
+      if (Object.getPrototypeOf(item) !== Object.prototype) return item;
       throw invalidOption(
         `Nothing says what class ${type.name}.${property} holds. Add @Type(() => X) from class-transformer.`,
       );
     };
+    const visit = (item: unknown, ...keys: PropertyKey[]): unknown => {
+      const result = convert(item, [...path, property, ...keys]);
+      changed ||= result !== item;
+      return result;
+    };
     const given: unknown = Reflect.get(value, property);
-    const at = [...path, property];
     if (isList && isRecord(given) && !(Symbol.iterator in given))
-      faults.push({ path: at, message: 'must be an array' });
-    const result =
-      Array.isArray(given) && isList !== false
-        ? given.map((item, index) => convert(item, [...at, index]))
-        : convert(given, at);
-    const same = Array.isArray(result)
-      ? result.every((item, index) => item === (given as unknown[])[index])
-      : result === given;
-    if (!same) converted[property] = result;
+      faults.push({ path: [...path, property], message: 'must be an array' });
+    const result = (isList === false ? undefined : mapItems(given, visit)) ?? visit(given);
+    if (changed) converted[property] = result;
   }
   if (isInstance && Object.keys(converted).length === 0 && !Object.hasOwn(value, 'constructor')) return value;
 
-  const copy: object = Object.create(isInstance ? Object.getPrototypeOf(value) : type.prototype);
-  for (const [key, item] of Object.entries({ ...value, ...converted })) {
-    // A field named `constructor` would choose the rules.
-    if (key !== 'constructor') Object.defineProperty(copy, key, { value: item, enumerable: true });
+  const copy: object = Object.create(actual.prototype);
+  const checked = new Set(rulesOf(actual).map(({ propertyName }) => propertyName));
+  // A getter is read from the original, which alone has its private fields.
+  const inherited = [...checked].filter((key) => key in value && !(key in Object.prototype));
+  for (const key of new Set([...Object.keys(value), ...inherited])) {
+    // A field named `constructor` would choose the rules, and one named like a method or a getter would answer for it.
+    if (key === 'constructor') continue;
+    if (!isInstance && Object.hasOwn(value, key) && isComputed(actual, key)) {
+      if (checked.has(key)) faults.push({ path: [...path, key], message: 'is computed, and must not be given' });
+      continue;
+    }
+    const item: unknown = Object.hasOwn(converted, key) ? converted[key] : Reflect.get(value, key);
+    Object.defineProperty(copy, key, { value: item, enumerable: true });
   }
   return copy;
+}
+
+/** Maps each of the collections that class-validator looks into, and gives nothing for any other value. */
+function mapItems(items: unknown, map: (item: unknown, key: PropertyKey) => unknown): object | undefined {
+  if (Array.isArray(items)) return items.map((item, index) => map(item, index));
+  if (items instanceof Set) return new Set(Array.from(items, map));
+  if (items instanceof Map) return new Map(Array.from(items, ([key, item]) => [key, map(item, String(key))]));
+  return undefined;
+}
+
+/** Whether the class has a method by this name, or a getter with no setter. */
+function isComputed(type: Class, key: string): boolean {
+  for (const { prototype } of lineageOf(type)) {
+    const member = Object.getOwnPropertyDescriptor(prototype, key);
+    if (member) return member.get ? !member.set : typeof member.value === 'function';
+  }
+  return false;
 }
 
 function rulesOf(type: Class): ReturnType<import('class-validator').MetadataStorage['getTargetValidationMetadatas']> {
@@ -99,23 +163,26 @@ function nestedOf(type: Class): Nested[] {
           ? (reflected as Class<object>)
           : undefined;
       const isList = each || reflected === Array ? true : known ? false : undefined;
-      return { property, type: transformerType(type, property) ?? known, isList };
+      const declared = typeMetadataOf(type, property);
+      return {
+        property,
+        type: declared?.typeFunction?.() ?? known,
+        discriminator: declared?.options?.discriminator,
+        isList,
+      };
     });
 }
 
-let transformer:
-  | { findTypeMetadata(type: Class, property: string): { typeFunction?(): Class<object> } | undefined }
-  | null
-  | undefined;
+let transformer: { findTypeMetadata(type: Class, property: string): TypeMetadata | undefined } | null | undefined;
 
-function transformerType(type: Class, property: string): Class<object> | undefined {
+function typeMetadataOf(type: Class, property: string): TypeMetadata | undefined {
   try {
     if (transformer === undefined) transformer = require('class-transformer/cjs/storage').defaultMetadataStorage;
   } catch {
     // It is not installed, so nothing uses its @Type.
     transformer = null;
   }
-  return transformer?.findTypeMetadata(type, property)?.typeFunction?.();
+  return transformer?.findTypeMetadata(type, property);
 }
 
 function hasAsyncRule(type: Class, seen: Set<Class>): boolean {
@@ -125,7 +192,11 @@ function hasAsyncRule(type: Class, seen: Set<Class>): boolean {
   const own = rulesOf(type).some(({ constraintCls }) =>
     storage.getTargetValidatorConstraints(constraintCls).some(({ async }) => async),
   );
-  return own || nestedOf(type).some((nested) => nested.type && hasAsyncRule(nested.type, seen));
+  const inner = nestedOf(type).flatMap((nested) => [
+    nested.type,
+    ...(nested.discriminator?.subTypes.map(({ value }) => value) ?? []),
+  ]);
+  return own || inner.some((nested) => nested && hasAsyncRule(nested, seen));
 }
 
 function flatten(errors: readonly ValidationError[], parent: PropertyKey[]): Fault[] {

@@ -1,4 +1,5 @@
 import type { MaybePromise } from '../chain/maybe-async';
+import { mask } from './mask';
 
 /** The reason of a run that `validate` or `@Validate` rejected. It never holds the values. */
 export interface ValidationFailure {
@@ -51,14 +52,18 @@ export function standardChecker({ '~standard': standard }: StandardSchema): Chec
   };
 }
 
-/** Some libraries quote what they were given. Very short values are left, as they occur in any sentence. */
+/** Some libraries quote what they were given. */
 export function toField(
   { path, message }: Fault,
   root: unknown,
   prefix: readonly PropertyKey[] = [],
 ): ValidationFailure['fields'][number] {
-  const value = path.reduce((at, key) => (at as Record<PropertyKey, unknown> | undefined)?.[key], root);
-  const text = typeof value === 'string' || typeof value === 'number' ? String(value) : '';
-  const safe = text.length >= 4 ? message.replaceAll(text, '***') : message.replaceAll(`"${text}"`, '"***"');
-  return { path: [...prefix, ...path].map(String).join('.'), message: safe };
+  const value = path.reduce(childOf, root);
+  return { path: [...prefix, ...path].map(String).join('.'), message: mask(message, value) };
+}
+
+/** Libraries disagree on the path into a Set, or under a Map's key that is no string, so there all of it counts. */
+function childOf(parent: unknown, key: PropertyKey): unknown {
+  if (parent instanceof Map) return parent.has(key) ? parent.get(key) : parent;
+  return parent instanceof Set ? parent : (parent as Record<PropertyKey, unknown> | undefined)?.[key];
 }

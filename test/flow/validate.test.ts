@@ -1,7 +1,17 @@
 import { Type } from 'class-transformer';
-import { IsEmail, IsInt, registerDecorator, ValidateNested } from 'class-validator';
+import {
+  Equals,
+  IsEmail,
+  IsInt,
+  IsOptional,
+  MaxLength,
+  registerDecorator,
+  ValidateIf,
+  ValidateNested,
+  ValidatePromise,
+} from 'class-validator';
 import { createChain, Service, validate, Validate } from 'pipeweave';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { start, thrownBy } from '../support/app';
 
@@ -78,4 +88,122 @@ it("validates a service method's arguments with one decorator", async () => {
   const shop = (await start({ components: [Shop] })).get(Shop);
   expect(shop.add({ count: 1 }, null, 'fine')).toBe('fine');
   expect(pathsOf(thrownBy(() => shop.add({}, null, 1)))).toEqual(['0.count', '2']);
+});
+
+describe('messages', () => {
+  const messagesOf = (schema, value) => check(schema, value).reason.fields.map(({ message }) => message);
+  const saying = (message, path = []) => ({
+    '~standard': { vendor: 'test', validate: (value) => ({ issues: [{ message: message(value), path }] }) },
+  });
+
+  it("mask $value in a constraint's default message", () => {
+    class Card {}
+    const validator = { validate: () => false, defaultMessage: () => '$value is no $property' };
+    registerDecorator({ target: Card, propertyName: 'cvc', name: 'cvc', validator });
+    expect(messagesOf(Card, { cvc: 123 })).toEqual(['*** is no cvc']);
+  });
+
+  it('are computed from the real value, and do not show it', () => {
+    class Form {
+      @MaxLength(1, { message: ({ value }) => `${value} has ${value.length} letters` }) pin: string;
+      @IsInt({ each: true, message: ({ value }) => `not numbers: ${value.join(' ')}` }) codes: unknown[];
+    }
+    expect(messagesOf(Form, { pin: 'et', codes: ['x', 'hush'] })).toEqual([
+      '*** has 2 letters',
+      'not numbers: *** ***',
+    ]);
+  });
+
+  it.each([
+    ['abc', (value) => `got '${value}'`, "got '***'"],
+    ['hush\n"hush"', JSON.stringify, '"***"'],
+    [12345n, String, '***'],
+    [{ user: { keys: ['hush', 'hush-more'] } }, JSON.stringify, '{"user":{"keys":["***","***"]}}'],
+    [undefined, () => 'must not be ""', 'must not be ""'],
+  ])('mask the value however it is written (%#)', (value, message, expected) => {
+    expect(messagesOf(saying(message), value)).toEqual([expected]);
+  });
+
+  it('mask a value in a Map, and in data that holds itself', () => {
+    const data = new Map<string, unknown>([['key', 'hush']]);
+    data.set('self', data);
+    expect(
+      messagesOf(
+        saying(() => 'got hush', ['key']),
+        data,
+      ),
+    ).toEqual(['got ***']);
+  });
+});
+
+describe('a class', () => {
+  it.each([(items) => new Set(items), (items) => new Map(items.entries())])('checks each item of %s', (collect) => {
+    expect(check(Order, { ...good, lines: collect([Object.assign(new Line(), { count: 1 })]) }).ok).toBe(true);
+    expect(pathsOf(check(Order, { ...good, lines: collect([{ count: 1 }, {}]) }))).toEqual(['lines.1.count']);
+  });
+
+  it('applies the rules of the subtype that a discriminator names', () => {
+    class Payment {
+      @IsInt() cents: number;
+    }
+    class Transfer extends Payment {
+      @IsEmail() payee: string;
+    }
+    class Bill {
+      @ValidateNested()
+      @Type(() => Payment, { discriminator: { property: 'kind', subTypes: [{ name: 'transfer', value: Transfer }] } })
+      payment: Payment;
+    }
+    expect(pathsOf(check(Bill, { payment: { kind: 'transfer', cents: 1 } }))).toEqual(['payment.payee']);
+    expect(pathsOf(check(Bill, { payment: { kind: 'other' } }))).toEqual(['payment.cents']);
+  });
+
+  it('does not let data stand in for its getters and methods', () => {
+    class Stay {
+      @IsInt() nights: number;
+      @ValidateIf((stay) => stay.isLong && stay.isPaid()) @IsEmail() contact: string;
+      @Equals(true) get allowed() {
+        return this.nights < 30;
+      }
+      get isLong() {
+        return this.nights > 7;
+      }
+      isPaid() {
+        return true;
+      }
+    }
+    expect(check(Stay, { nights: 1 }).ok).toBe(true);
+    expect(pathsOf(check(Stay, { nights: 8, isLong: false, isPaid: 0 }))).toEqual(['contact']);
+    expect(pathsOf(check(Stay, { nights: 99, contact: good.email, allowed: true }))).toContain('allowed');
+    expect(pathsOf(check(Stay, { nights: 1, allowed: 'other' }))).toEqual(['allowed']);
+  });
+
+  it('reads the getters of an object that it has to copy', () => {
+    class Account {
+      #email = 'wrong';
+      @ValidateNested() line: Line = { count: 1 };
+      @IsOptional() @IsEmail() get email() {
+        return this.#email;
+      }
+    }
+    class Contact {
+      @IsOptional() @IsEmail() email: string;
+    }
+    for (const type of [Account, Contact]) expect(pathsOf(check(type, new Account()))).toEqual(['email']);
+  });
+
+  it('waits for an async constraint on a promised value', async () => {
+    class Later {
+      @ValidatePromise() name: unknown;
+    }
+    const validator = { validate: () => new Promise<boolean>((resolve) => setTimeout(resolve, 5, false)) };
+    registerDecorator({ target: Later, propertyName: 'name', async: true, name: 'free', validator });
+    expect(
+      pathsOf(
+        await createChain()
+          .addLast(validate(Later))
+          .run({ name: Promise.resolve('x') }),
+      ),
+    ).toEqual(['name']);
+  });
 });
