@@ -1,13 +1,13 @@
-import { CallerSignal, Canceller } from '../chain/cancellation';
+import { Canceller, type Cancellation } from '../chain/cancellation';
 import type { Block } from '../chain/composite';
 import type { Flow, Step } from '../chain/handler';
 import { drive, wait } from '../chain/maybe-async';
 import type { RunState } from '../chain/run-state';
-import type { Stop } from '../chain/stop';
+import { failure, type Stop } from '../chain/stop';
 import { compensate } from '../chain/unwind';
 import { Ending } from '../chain/verdict';
 import { invalidOption } from '../errors/options';
-import { abandon } from './abandon';
+import { abandon, isEcho } from './abandon';
 import { defineFlow } from './flow-step';
 
 /** The shape of cockatiel's policies. */
@@ -39,22 +39,36 @@ export function policy<Context>(cockatielPolicy: Policy, steps: readonly Step<Co
 class Trial {
   readonly view: RunState;
   readonly canceller: Canceller;
-  readonly ended: Promise<void>;
+  readonly ended: Promise<Stop | undefined>;
   stop: Stop | undefined;
   pending = true;
 
   constructor(block: Block, context: unknown, run: RunState, signal: AbortSignal) {
-    this.canceller = new Canceller(new CallerSignal(signal));
+    this.canceller = new Canceller(either(run.cancellation, signal));
     this.view = run.view({}, this.canceller);
     this.ended = this.perform(block, context);
   }
 
-  private async perform(block: Block, context: unknown): Promise<void> {
+  private async perform(block: Block, context: unknown): Promise<Stop | undefined> {
     this.stop = await block(context, this.view);
     this.canceller.release();
     if (this.stop?.kind === 'fail') await drive(compensate(this.view));
     this.pending = false;
+    return this.stop;
   }
+}
+
+/** The policy's signal follows the run's, but an enclosing `timeout` reads the clock only when it is asked. */
+function either(outer: Cancellation | undefined, signal: AbortSignal): Cancellation {
+  return {
+    signal,
+    get aborted() {
+      return outer?.aborted || signal.aborted;
+    },
+    get reason() {
+      return outer?.aborted ? outer.reason : signal.reason;
+    },
+  };
 }
 
 async function executeUnder(policy: Policy, block: Block, context: unknown, run: RunState): Promise<unknown> {
@@ -63,7 +77,10 @@ async function executeUnder(policy: Policy, block: Block, context: unknown, run:
   const dropUnused = async (used?: unknown): Promise<void> => {
     for (const trial of trials.splice(0)) {
       if (trial === used) continue;
-      if (trial.pending) abandon(trial.view, trial.ended);
+      if (trial.pending) {
+        trial.view.locals!.abandoned = true;
+        abandon(trial.view, trial.ended);
+      }
       trial.canceller.abort(new DOMException('The policy gave up on these steps.', 'AbortError'));
       await drive(compensate(trial.view));
     }
@@ -81,15 +98,22 @@ async function executeUnder(policy: Policy, block: Block, context: unknown, run:
       return trial;
     }, run.signal);
   } catch (error) {
-    if (failed && failed.value === error) return failed;
-    throw error;
+    const stop = failed && failed.value === error ? failed : failure(error, 'policy');
+    return withCallersReason(stop, run);
   } finally {
     await dropUnused(result);
   }
 
   if (result instanceof Trial) return result.stop;
+  // A fallback must not turn a cancelled run into a completed one.
+  if (run.cancellation?.aborted) return withCallersReason(failed ?? failure(run.cancellation.reason, 'policy'), run);
   // A fallback answered: with a verdict, or else with the result so far.
   if (typeof result === 'boolean' || result instanceof Ending) return result;
   if (result !== undefined) run.root.value = result;
   return undefined;
+}
+
+/** cockatiel drops the reason of an abort, or calls it a timeout. */
+function withCallersReason(stop: Stop, run: RunState): Stop {
+  return isEcho(stop.value, run) ? failure(run.cancellation!.reason, stop.handler) : stop;
 }

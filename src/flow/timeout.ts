@@ -23,12 +23,19 @@ export function timeout<Context>(ms: number, steps: readonly Step<Context>[]): F
     branches: [['steps', steps]],
     *execute([block], context, run) {
       const deadline = new Deadline(ms, run.cancellation);
-      const view = run.view({}, deadline);
+      const view = run.view(
+        {
+          get abandoned() {
+            return deadline.missed;
+          },
+        },
+        deadline,
+      );
       const progress = block(context, view);
       const stop = yield* wait(progress instanceof Promise ? race(progress, deadline, view) : progress);
-      const late = !stop?.unsuccessful && deadline.aborted && deadline.error !== undefined;
+      const late = !stop?.unsuccessful && deadline.missed;
       deadline.release();
-      return late ? failure(deadline.error, 'timeout') : stop;
+      return late ? failure(deadline.reason, 'timeout') : stop;
     },
   });
 }
@@ -49,8 +56,8 @@ function race(steps: Promise<Stop | undefined>, deadline: Deadline, view: RunSta
 
 /** Reads the clock too, because no timer can fire between synchronous steps. */
 class Deadline extends Canceller {
-  error: PipeweaveError | undefined;
-  private readonly at: number;
+  private expired = false;
+  private at: number;
 
   constructor(
     private readonly ms: number,
@@ -69,9 +76,21 @@ class Deadline extends Canceller {
     return super.aborted;
   }
 
+  /** Whether time ran out, as opposed to the parent aborting. */
+  get missed(): boolean {
+    return this.aborted && this.expired;
+  }
+
   expire(): void {
+    this.expired = true;
     if (super.aborted) return;
     const message = `Steps took longer than their timeout of ${this.ms} ms. Raise it, or find what is slow.`;
-    this.abort((this.error = new PipeweaveError('PW_TIMEOUT', message)));
+    this.abort(new PipeweaveError('PW_TIMEOUT', message));
+  }
+
+  /** A handler may keep its `run`, which must not time out once the steps have ended. */
+  override release(): void {
+    this.at = Infinity;
+    super.release();
   }
 }

@@ -1,10 +1,12 @@
 import { getEventListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as cockatiel from 'cockatiel';
-import { finish, parallel, policy, reject, retry, timeout } from 'pipeweave';
+import { attempt, finish, parallel, policy, reject, retry, timeout } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
 import { deferred } from '../support/app';
 import { boom, fail, hang, run, runSync, say, undoable } from './steps';
+
+const block = () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60);
 
 describe('parallel', () => {
   it('keeps to its concurrency', async () => {
@@ -61,7 +63,6 @@ describe('timeout', () => {
   });
 
   it('holds for synchronous steps too', () => {
-    const block = () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15);
     expect(runSync(timeout(5, [block, say('never')]))).toMatchObject({ error: { code: 'PW_TIMEOUT' }, log: [] });
   });
 
@@ -109,4 +110,49 @@ describe('policy', () => {
     gate.resolve();
     await expect.poll(() => [status, ...log], { timeout: 10_000 }).toEqual(['failed', 'undo late']);
   });
+});
+
+describe('steps that outlive a deadline', () => {
+  const deadlines = {
+    timeout: (steps) => timeout(20, steps),
+    policy: (steps) => policy(cockatiel.timeout(20, 'aggressive'), steps),
+  };
+
+  it.each(Object.keys(deadlines))('have a late error listed, but not an echo of the abort (%s)', async (name) => {
+    const gate = deferred();
+    const wrapping = (log, r) => hang(log, r).catch((cause) => Promise.reject(new Error('No reply.', { cause })));
+    const steps = [[() => gate.promise], [hang], [wrapping], [() => sleep(30), say('never')]];
+    const outcomes = await Promise.all(steps.map((list) => run([deadlines[name](list)])));
+    gate.reject(boom);
+    await sleep(40);
+    expect(outcomes.map(({ suppressed }) => suppressed)).toEqual([[boom], [], [], []]);
+  });
+
+  it.each([block, async () => block()])('are undone though no timer could fire (%#)', async (slow) => {
+    const guarded = attempt([timeout(40, [undoable('early'), undoable('late', slow)])], { catch: [say('caught')] });
+    expect(await run([guarded])).toMatchObject({ ok: true, log: ['early', 'undo late', 'caught'] });
+  });
+
+  it('are not started inside a policy', async () => {
+    const outcome = await run([timeout(40, [policy(cockatiel.noop, [block, say('never')])])]);
+    expect(outcome).toMatchObject({ error: { code: 'PW_TIMEOUT' }, log: [] });
+  });
+
+  it('do not include those that ended in time', async () => {
+    let kept;
+    const outcome = await run([timeout(50, [(_log, r) => void (kept = r)]), () => sleep(60)]);
+    expect([outcome.ok, kept.signal.aborted]).toEqual([true, false]);
+  });
+});
+
+it.each([
+  ['fallback', cockatiel.fallback(cockatiel.handleAll, 'stale')],
+  ['aggressive timeout', cockatiel.timeout(60_000, cockatiel.TimeoutStrategy.Aggressive)],
+  ['cooperative timeout', cockatiel.timeout(60_000, cockatiel.TimeoutStrategy.Cooperative)],
+])("a cancelled run fails with its caller's reason under a %s", async (_name, given) => {
+  const controller = new AbortController();
+  const step = (log, r) => (setTimeout(() => controller.abort('enough')), hang(log, r));
+  const outcome = await run([policy(given, [step])], { signal: controller.signal });
+  expect(outcome).toMatchObject({ status: 'failed', error: 'enough', suppressed: [] });
+  expect(getEventListeners(controller.signal, 'abort')).toEqual([]);
 });
