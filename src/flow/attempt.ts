@@ -2,6 +2,7 @@ import type { Flow, Step } from '../chain/handler';
 import { wait } from '../chain/maybe-async';
 import { checkKeys } from '../errors/options';
 import { defineFlow } from './flow-step';
+import { firmer } from './loop';
 
 export interface AttemptOptions<Context> {
   /** Runs if a step throws, with the error in `run.error`; the chain then goes on. A rejection is not caught. */
@@ -35,7 +36,7 @@ export function attempt<Context>(
         stop = yield* wait(blocks[1](context, run.view({ error: stop.value })));
       }
       const last = always && (yield* wait(blocks.at(-1)!(context, run.shielded())));
-      if (!last?.unsuccessful) return stop ?? last;
+      if (!last?.unsuccessful) return firmer(stop, last);
       if (!stop?.unsuccessful) return last;
       run.suppress(last.toError(), `${last.handler}, in the finally of an attempt, did not succeed.`);
       return stop;

@@ -39,13 +39,22 @@ export function forEach<Context, Item>(
       const visit = (item: unknown): Progress => block(context, run.view({ pass: ++pass, item, key, label }));
 
       let stop: Stop | undefined;
-      if (has(source, Symbol.iterator)) {
-        for (const item of source as Iterable<unknown>) if ((stop = yield* wait(visit(item)))) break;
-      } else if (has(source, Symbol.asyncIterator)) {
-        stop = yield* wait(visitStream(source as AsyncIterable<unknown>, visit));
-      } else {
-        const what = source === null ? 'null' : typeof source;
-        throw invalidOption(`The items of forEach() must be an array or another iterable object, not ${what}.`);
+      const visitStream = async (): Promise<void> => {
+        for await (const item of source as AsyncIterable<unknown>) if ((stop = await visit(item))) break;
+      };
+      try {
+        if (has(source, Symbol.iterator)) {
+          for (const item of source as Iterable<unknown>) if ((stop = yield* wait(visit(item)))) break;
+        } else if (has(source, Symbol.asyncIterator)) {
+          yield visitStream();
+        } else {
+          const what = source === null ? 'null' : typeof source;
+          throw invalidOption(`The items of forEach() must be an array or another iterable object, not ${what}.`);
+        }
+      } catch (error) {
+        // Leaving early closes the iterator, and an error from that must not hide why it was left.
+        if (!stop?.unsuccessful) throw error;
+        run.suppress(error, `Closing the items of a forEach threw, after ${stop.handler} had ended it.`);
       }
       return stop && outsideLoop(stop, label);
     },
@@ -54,15 +63,4 @@ export function forEach<Context, Item>(
 
 function has(value: unknown, method: symbol): boolean {
   return typeof value === 'object' && value !== null && method in value;
-}
-
-async function visitStream(
-  items: AsyncIterable<unknown>,
-  visit: (item: unknown) => Progress,
-): Promise<Stop | undefined> {
-  for await (const item of items) {
-    const stop = await visit(item);
-    if (stop) return stop;
-  }
-  return undefined;
 }

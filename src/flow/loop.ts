@@ -49,3 +49,8 @@ export function loop<Context>(steps: readonly Step<Context>[], options: LoopOpti
 export function outsideLoop(stop: Stop, label: string | undefined): Stop | undefined {
   return stop.kind === 'break' && (stop.value ?? label) === label ? undefined : stop;
 }
+
+/** The first of two stops, except that a `breakOut` gives way to a `finish`, which ends the loop and more. */
+export function firmer(first: Stop | undefined, second: Stop | undefined): Stop | undefined {
+  return first?.kind === 'break' && second?.kind === 'finish' ? second : (first ?? second);
+}

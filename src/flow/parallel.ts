@@ -3,7 +3,9 @@ import type { Flow, Step } from '../chain/handler';
 import type { RunState } from '../chain/run-state';
 import type { Stop } from '../chain/stop';
 import { checkCount, checkKeys, invalidOption } from '../errors/options';
+import { isEcho } from './abandon';
 import { defineFlow } from './flow-step';
+import { firmer } from './loop';
 
 export interface ParallelOptions {
   /** How many branches may be under way at once. Default: all. */
@@ -72,17 +74,12 @@ class Race {
 
   record(stop: Stop | undefined): void {
     if (!stop?.unsuccessful) {
-      this.stop ??= stop;
+      this.stop = firmer(this.stop, stop);
     } else if (!this.stop?.unsuccessful) {
       this.stop = stop;
       this.canceller.abort(new DOMException(`The parallel branch of ${stop.handler} did not succeed.`, 'AbortError'));
-    } else if (stop.kind === 'fail' && !this.isEcho(stop.value)) {
+    } else if (stop.kind === 'fail' && !isEcho(stop.value, this.view)) {
       this.view.suppress(stop.value, `${stop.handler} failed after another parallel branch had ended the step.`);
     }
-  }
-
-  /** Whether an error only says that its branch was aborted. */
-  private isEcho(error: unknown): boolean {
-    return error === this.canceller.reason || (error instanceof Error && error.name === 'AbortError');
   }
 }

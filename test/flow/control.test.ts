@@ -143,3 +143,25 @@ it.each([
   () => when(true, []),
   () => attempt(fail),
 ])('refuses %s', (make) => expect(make).toThrow(expect.objectContaining({ code: 'PW_INVALID_OPTION' })));
+
+it.each([Symbol.iterator, Symbol.asyncIterator])('keeps the first ending when closing a %s throws', async (kind) => {
+  const closing = new Error('closing');
+  const cursor = () => ({
+    [kind]: () => ({
+      next: () => ({ value: 1 }),
+      return() {
+        throw closing;
+      },
+    }),
+  });
+  expect(await run([forEach(cursor, [fail])])).toMatchObject({ error: boom, suppressed: [closing] });
+  expect(await run([forEach(cursor, [() => reject('no')])])).toMatchObject({ reason: 'no', suppressed: [closing] });
+  expect(await run([forEach(cursor, [() => breakOut()])])).toMatchObject({ error: closing, suppressed: [] });
+});
+
+it.each([
+  parallel([async () => breakOut(), async () => finish(7)]),
+  attempt([() => breakOut()], { finally: [() => finish(7)] }),
+])('does not lose a finish to an earlier breakOut (%#)', async (step) => {
+  expect(await run([loop([step]), say('never')])).toMatchObject({ value: 7, log: [] });
+});
