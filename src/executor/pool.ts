@@ -1,5 +1,5 @@
 import type { queue as Queue } from 'fastq';
-import { CallerSignal, Canceller, type Cancellation } from '../chain/cancellation';
+import { Canceller, type Cancellation } from '../chain/cancellation';
 import type { MaybePromise } from '../chain/maybe-async';
 import { outcomeOf, type Outcome } from '../chain/outcome';
 import { failure } from '../chain/stop';
@@ -25,16 +25,25 @@ export interface PoolStats {
 }
 
 type Work = (cancellation: Cancellation | undefined) => MaybePromise<Outcome>;
-/** Called when it is a run's turn, with the function that ends the turn. */
-type Turn = (release: () => void) => void;
+/** Settles a run as failed. */
+type Ticket = (error: unknown) => void;
+
+interface Turn {
+  readonly ticket: Ticket;
+  /** Called when it is the run's turn, with the function that ends the turn. */
+  start(release?: () => void): void;
+}
 
 export class Pool {
   private readonly options: Required<PoolOptions>;
   private queue: Queue<Turn> | undefined;
-  /** Settles each accepted run that has not ended. */
-  private readonly accepted = new Set<(error: unknown) => void>();
+  /** Each accepted run that has not ended. */
+  private readonly accepted = new Set<Ticket>();
   /** The same for those that 'caller-runs' started outside the pool. */
-  private readonly overflow = new Set<(error: unknown) => void>();
+  private readonly overflow = new Set<Ticket>();
+  private readonly watchers = new Map<AbortSignal, { cancels: Set<() => void>; listener: () => void }>();
+  /** How many runs were cancelled in the queue since it was last swept. */
+  private cancelled = 0;
 
   constructor(
     options: PoolOptions,
@@ -58,7 +67,6 @@ export class Pool {
 
   submit(work: Work, signal: AbortSignal | undefined): MaybePromise<Outcome> {
     const { concurrency, capacity, whenFull } = this.options;
-    const caller = signal && new CallerSignal(signal);
     const full = this.accepted.size >= concurrency + capacity;
     if (full && whenFull === 'reject') {
       const fix = "Submit less, raise pool.capacity, or set pool.whenFull to 'wait'.";
@@ -70,28 +78,36 @@ export class Pool {
 
     const inline = full && whenFull === 'caller-runs';
     const tickets = inline ? this.overflow : this.accepted;
-    const canceller = new Canceller(caller);
+    const canceller = new Canceller();
     return new Promise((resolve, reject) => {
-      const giveUp = (error: unknown): void => {
-        tickets.delete(giveUp);
+      let started = false;
+      const ticket: Ticket = (error) => {
+        tickets.delete(ticket);
         canceller.abort(error);
         resolve(outcomeOf(failure(error, 'pool'), undefined));
       };
-      // A run that is cancelled while it waits gives up its place at once.
-      const cancel = (): void => giveUp(signal!.reason);
-      if (signal?.aborted) return cancel();
-      signal?.addEventListener('abort', cancel);
-      tickets.add(giveUp);
+      if (signal?.aborted) return ticket(signal.reason);
+      const cancel = (): void => {
+        if (started) return canceller.abort(signal!.reason);
+        // A run that is cancelled while it waits gives up its place at once.
+        ticket(signal!.reason);
+        unwatch!();
+        if (++this.cancelled > this.accepted.size) this.sweep();
+      };
+      const unwatch = signal && this.watch(signal, cancel);
+      tickets.add(ticket);
 
       // The run continues from this `await`, so it keeps its submitter's async context rather than the last run's.
       const runInTurn = async (): Promise<void> => {
-        const release = inline ? undefined : await new Promise<() => void>((turn) => this.turns.push(turn));
-        signal?.removeEventListener('abort', cancel);
+        const release = inline
+          ? undefined
+          : await new Promise<(() => void) | undefined>((start) => this.turns.push({ ticket, start }));
+        started = true;
         try {
-          if (tickets.has(giveUp)) resolve(await work(canceller));
+          if (tickets.has(ticket)) resolve(await work(canceller));
         } finally {
-          canceller.release();
-          tickets.delete(giveUp);
+          unwatch?.();
+          tickets.delete(ticket);
           release?.();
         }
       };
@@ -101,12 +117,40 @@ export class Pool {
 
   /** Ends every accepted run as failed. Those under way are aborted, and the others never start. */
   abandon(error: unknown): void {
-    for (const giveUp of [...this.accepted, ...this.overflow]) giveUp(error);
+    for (const ticket of [...this.accepted, ...this.overflow]) ticket(error);
+  }
+
+  /** One listener serves all the runs that share a signal: Node warns of a leak at the eleventh. */
+  private watch(signal: AbortSignal, cancel: () => void): () => void {
+    if (!this.watchers.has(signal)) {
+      const cancels = new Set<() => void>();
+      const listener = (): void => cancels.forEach((each) => each());
+      signal.addEventListener('abort', listener);
+      this.watchers.set(signal, { cancels, listener });
+    }
+    const { cancels, listener } = this.watchers.get(signal)!;
+    cancels.add(cancel);
+    return () => {
+      if (!cancels.delete(cancel) || cancels.size > 0) return;
+      signal.removeEventListener('abort', listener);
+      this.watchers.delete(signal);
+    };
+  }
+
+  /** fastq cannot remove one entry, and a cancelled run's would hold its context for as long as the pool is stuck. */
+  private sweep(): void {
+    const queued = this.turns.getQueue();
+    this.turns.kill();
+    this.cancelled = 0;
+    for (const turn of queued) {
+      if (this.accepted.has(turn.ticket)) this.turns.push(turn);
+      else turn.start();
+    }
   }
 
   private get turns(): Queue<Turn> {
     if (this.queue) return this.queue;
     const fastq = require('fastq') as typeof import('fastq');
-    return (this.queue = fastq((turn: Turn, done) => turn(() => done(null)), this.options.concurrency));
+    return (this.queue = fastq((turn: Turn, done) => turn.start(() => done(null)), this.options.concurrency));
   }
 }

@@ -1,4 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { getEventListeners } from 'node:events';
+import { setImmediate as tick } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { finish, PipelineExecutor, route } from 'pipeweave';
 import { expect, it, onTestFinished } from 'vitest';
 import { deferred, quietLogger, start } from '../support/app';
@@ -79,4 +83,36 @@ it("settles the overflow of 'caller-runs' at the deadline too", async () => {
   const runs = submit(4);
   await app.close();
   expect((await Promise.all(runs)).map(({ error }) => error.code)).toEqual(Array(4).fill('PW_CLOSED'));
+});
+
+it.each([true, false])('listens once to a signal that many runs share (aborted: %s)', async (aborted) => {
+  const { executor, gate, signals } = await pooled('wait');
+  const controller = new AbortController();
+  const runs = Array.from({ length: 20 }, () => executor.submit(new Job(), { signal: controller.signal }));
+  await tick();
+  expect(getEventListeners(controller.signal, 'abort')).toHaveLength(1);
+  if (aborted) controller.abort('enough');
+  expect(signals.map(({ reason }) => reason)).toEqual(Array(2).fill(aborted ? 'enough' : undefined));
+  gate.resolve();
+  expect((await Promise.all(runs)).filter(({ ok }) => ok)).toHaveLength(aborted ? 2 : 20);
+  expect(getEventListeners(controller.signal, 'abort')).toEqual([]);
+});
+
+it('keeps nothing of the runs that were cancelled while the pool was stuck', async () => {
+  const { executor, gate, submit } = await pooled('wait');
+  const before = submit(4);
+  const jobs = Array.from({ length: 200 }, () => {
+    const [job, controller] = [new Job(), new AbortController()];
+    void executor.submit(job, { signal: controller.signal });
+    controller.abort('enough');
+    return new WeakRef(job);
+  });
+  const after = submit(2);
+  await tick();
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+  expect(jobs.filter((job) => job.deref()).length).toBeLessThan(10);
+  expect(executor.poolStats()).toEqual({ active: 2, waiting: 1, blocked: 3 });
+  gate.resolve();
+  expect((await Promise.all([...before, ...after])).map(({ value }) => value)).toEqual([0, 1, 2, 3, 0, 1]);
 });
