@@ -13,12 +13,15 @@ export function stepLogger(
 ): RunObserver {
   checkKeys('stepLogger()', options, ['logger', 'includeData']);
   const { logger = console, includeData = false } = options;
-  const log = (event: Ended<RunEvent | HandlerEvent>): void => {
+  const log = (event: Ended<RunEvent | HandlerEvent>): unknown => {
     const { durationMs, outcome } = event;
     const run = event.type === 'run' ? event : event.run;
     const step = event.type === 'run' ? {} : { handler: event.name, index: event.index };
-    const data = includeData ? { context: run.context, outcome } : {};
-    logger.info(
+    // pino writes an error's message and stack only under `err`.
+    const error = outcome.status === 'failed' ? { err: outcome.error } : {};
+    const data = includeData ? { context: run.context, outcome, ...error } : {};
+    // Returned, so that an async logger's failure is reported like any observer's.
+    return logger.info(
       { runId: run.id, chain: run.name, ...step, durationMs, status: outcome.status, ...data },
       `${event.type} ended`,
     );

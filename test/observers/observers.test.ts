@@ -91,3 +91,20 @@ it('draws a waterfall, and keeps counts and percentiles', async () => {
   expect(reserve.p50Ms).toBeGreaterThan(5);
   expect(reserve.maxMs).toBeGreaterThanOrEqual(reserve.p99Ms);
 });
+
+it.each([false, true])('gives an error as `err`, where pino can serialise it, only if asked (%s)', (includeData) => {
+  const logger = quietLogger();
+  const { error } = createChain({ observers: [stepLogger({ logger, includeData })] })
+    .addLast(() => JSON.parse(''))
+    .runSync({});
+  expect(logger.entries.map(({ details }) => details.err)).toEqual(Array(2).fill(includeData ? error : undefined));
+});
+
+it("reports a failure of a step logger's async logger", async () => {
+  const logger = quietLogger();
+  const observers = [stepLogger({ logger: { info: async () => JSON.parse('') } })];
+  createChain({ logger, observers })
+    .addLast(() => {})
+    .runSync({});
+  await expect.poll(() => logger.entries.length).toBe(2);
+});
