@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { accessLog } from 'pipeweave/http';
 import { afterAll, expect, it } from 'vitest';
+import { certificate } from '../support/certificates';
 import { raw, serve } from './serve';
 
 const directory = mkdtempSync(join(tmpdir(), 'http-tools-'));
@@ -17,15 +18,12 @@ const read = (name: string) => readFileSync(join(directory, name), 'utf8');
 const contexts = [{ endpoints: { '/': ({ secure }) => ({ secure }) } }];
 
 it('serves HTTPS beside HTTP', async () => {
-  run(
-    'openssl',
-    'req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test -addext subjectAltName=IP:127.0.0.1',
-  );
+  const { key, cert } = certificate(directory, 'server', '/CN=test');
   const { server, url } = await serve({
     contexts,
-    connectors: [{ port: 0, tls: { key: read('key'), cert: read('cert') } }],
+    connectors: [{ port: 0, tls: { key, cert } }],
   });
-  const [response] = await once(get(`https://127.0.0.1:${server.ports[1]}`, { ca: read('cert') }), 'response');
+  const [response] = await once(get(`https://127.0.0.1:${server.ports[1]}`, { ca: cert }), 'response');
   expect([await text(response), await (await fetch(url)).text()]).toEqual(['{"secure":true}', '{"secure":false}']);
 });
 

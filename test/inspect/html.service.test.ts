@@ -1,8 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { chromium, type Browser } from 'playwright-core';
+import type { Browser } from 'playwright-core';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { pipeweave } from '../cli/command';
+import { launchBrowser } from '../support/browser';
 import { project, root } from '../support/project';
 
 let browser: Browser;
@@ -10,7 +10,7 @@ let shop: string;
 
 beforeAll(async () => {
   shop = (await pipeweave(['inspect', 'shop/app.ts', '--format=html'], import.meta.dirname)).stdout;
-  browser = await chromium.launch({ executablePath: execFileSync('which', ['chromium'], { encoding: 'utf8' }).trim() });
+  browser = await launchBrowser();
 });
 afterAll(() => browser?.close());
 

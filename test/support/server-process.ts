@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 export interface ServerProcess {
   /** Sends the stop signal and waits for the exit. */
   stop(): Promise<void>;
+  output(): string;
 }
 
 /** Runs a server in the foreground until `isReady` holds for what it has printed. An early exit throws with that output. */
@@ -34,6 +35,7 @@ export async function startServerProcess(
     await sleep(25);
   }
   return {
+    output: () => output,
     stop() {
       signal();
       return closed;

@@ -1,0 +1,81 @@
+import { basicAuth, clientCertAuth, digestAuth, memoryRealm } from 'pipeweave/security';
+import { describe, expect, it } from 'vitest';
+import { certificate } from '../support/certificates';
+import { execute } from '../support/project';
+import { emptyDirectory } from '../support/site';
+import { ADMIN_ONLY, ANA, guarded, whoAmI, ZOE } from './support';
+
+/** The body of a 200, or else the status. */
+async function curl(...args: string[]) {
+  const { stdout } = await execute(
+    'curl',
+    ['-q', '--silent', '--noproxy', '*', '--write-out', '\n%{http_code}', ...args],
+    '/',
+  );
+  return stdout.endsWith('\n200') ? stdout.slice(0, -4) : Number(stdout.slice(-3));
+}
+
+describe.each([
+  ['--basic', 'Basic', basicAuth()],
+  ['--digest', 'MD5', digestAuth({ algorithms: ['MD5'] })],
+  ['--digest', 'SHA-256', digestAuth({ algorithms: ['SHA-256'], realmName: 'a "shop", inc' })],
+  ['--anyauth', 'the default Digest', digestAuth()],
+])('curl %s with %s', (flag, _name, valve) => {
+  it('signs in with a colon or non-ASCII letters, on a target with commas', async () => {
+    const { server } = await guarded(
+      { valves: [valve], constraints: [{ patterns: ['/*'], roles: ['**'] }] },
+      { port: 0 },
+    );
+    const as = ({ name, password }, ...more) =>
+      curl(flag, '--user', `${name}:${password}`, ...more, `http://127.0.0.1:${server.port}/a,b?c=1,2&d=%20`);
+    expect([await as(ANA), await as(ZOE, '--data', 'x=1'), await as({ ...ANA, password: 'pa' })]).toEqual([
+      'ana',
+      'zoë',
+      401,
+    ]);
+  });
+});
+
+it('knows a user by a certificate of the right authority', async () => {
+  const directory = emptyDirectory();
+  const make = (name, subject, by?) => certificate(directory, name, subject, by);
+  const [ca, { key, cert }] = [make('ca', '/CN=authority'), make('server', '/CN=server', 'ca')];
+  const subject = '/O=Shop, Inc/CN=zoë';
+  const [known, forged, unknown] = [
+    make('known', subject, 'ca'),
+    make('forged', subject),
+    make('unknown', '/CN=bo', 'ca'),
+  ];
+  const realm = memoryRealm({ users: ['CN=zoë,O=Shop\\, Inc', 'zoë'].map((name) => ({ name, roles: ['admin'] })) });
+  const context = (path, valve) => ({
+    path,
+    valves: [valve],
+    constraints: [{ ...ADMIN_ONLY[0], transport: 'confidential' }],
+    endpoints: { '/': whoAmI },
+  });
+  const { server } = await guarded(
+    {},
+    {
+      realm,
+      port: 0,
+      connectors: [{ port: 0, tls: { key, cert, ca: ca.cert, requestCert: true, rejectUnauthorized: false } }],
+      contexts: [context('', clientCertAuth()), context('/cn', clientCertAuth({ userName: 'commonName' }))],
+    },
+  );
+  // Each begins on plain HTTP, and is sent to the HTTPS connector.
+  const as = (client, path = '/admin') =>
+    curl(
+      '--location',
+      '--cacert',
+      ca.certFile,
+      ...(client ? ['--cert', client.certFile, '--key', client.keyFile] : []),
+      `http://127.0.0.1:${server.port}${path}`,
+    );
+  expect([await as(known), await as(known, '/cn/admin')]).toEqual(['CN=zoë,O=Shop\\, Inc', 'zoë']);
+  expect([await as(forged), await as(unknown), await as(undefined), await as(undefined, '/open')]).toEqual([
+    401,
+    401,
+    401,
+    'anonymous',
+  ]);
+});
