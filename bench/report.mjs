@@ -1,9 +1,23 @@
+import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-const number = (value) => value?.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 }) ?? '';
-const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
+export const number = (value) => value?.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 }) ?? '';
+export const table = (head, rows) =>
+  [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
+
+export const machine = () => `Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0].model.trim()}.`;
+
+/** Replaces the figures on a page of the manual. */
+export function writeFigures(name, figures) {
+  const page = new URL(`../docs/${name}`, import.meta.url);
+  const between = /(<!-- figures -->)[^]*(<!-- end of figures -->)/;
+  writeFileSync(
+    page,
+    readFileSync(page, 'utf8').replace(between, (_all, start, end) => [start, figures, end].join('\n\n')),
+  );
+}
 
 const START_UP = {
   'pipeweave 1000': 'pipeweave, 1,000 components',
@@ -42,7 +56,7 @@ export function report(calls, start) {
     ['Memory for 10,000 components, to 1,000', large.mb / ours.mb, 12],
   ];
   return [
-    `Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0].model.trim()}.`,
+    machine(),
     table(
       ['ns for a call', 'ten synchronous', 'ten async', 'mix', 'ten `around`', 'no handlers'],
       Object.keys(sync).map((name) => [name, ...Object.values(calls).map((scenario) => number(scenario[name]))]),

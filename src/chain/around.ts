@@ -58,7 +58,7 @@ export class Around<T> {
     if (this.returned || this.phase === 'pending') throw this.misuse();
     if (this.ignored && this.stop?.unsuccessful) this.suppress();
     this.phase = 'pending';
-    this.promise = this.stop = this.run.root.value = undefined;
+    this.promise = this.stop = this.run.holder.value = undefined;
 
     const { rest, promised } = this.wrapping;
     let result: unknown;
@@ -83,7 +83,7 @@ export class Around<T> {
   private settle(stop: Stop | undefined): unknown {
     this.phase = 'settled';
     this.stop = stop;
-    if (!stop?.unsuccessful) return stop?.kind === 'finish' ? stop.value : this.run.root.value;
+    if (!stop?.unsuccessful) return stop?.kind === 'finish' ? stop.value : this.run.holder.value;
     if (this.promise) silence(this.promise);
     throw (this.thrown = stop.toError());
   }
@@ -116,7 +116,7 @@ export class Around<T> {
     if (this.phase === 'not called') return new Stop('finish', result, name);
     if (forgot && result === undefined) return stop;
     if (stop?.kind === 'finish') return new Stop('finish', result, stop.handler);
-    run.root.value = result;
+    run.holder.value = result;
     return stop?.kind === 'break' ? stop : undefined;
   }
 

@@ -30,7 +30,7 @@ type Invoke = (handler: AnyHandler, context: unknown, run: RunState) => Progress
 /** Turns planned steps into functions. All that can be decided before a run is decided here. */
 export class StepCompiler {
   private readonly sources = new Map<StepNode, HandlerSource>();
-  private readonly indexes: Map<StepNode, number>;
+  protected readonly indexes: Map<StepNode, number>;
   private readonly observers: Environment['observers'];
 
   /** `all` is every top-level step that will be compiled, in order. */
@@ -78,7 +78,9 @@ export class StepCompiler {
     const { name, composite, body = false } = node;
     if (composite) {
       const handle = composite.build(
-        node.branches.map(({ label, nodes }) => this.block(nodes, promised, depth + 1, cleanUp || label === 'finally')),
+        node.branches.map(({ label, nodes }) =>
+          this.block(nodes, promised, depth + 1, cleanUp || (composite.name === 'attempt' && label === 'finally')),
+        ),
       );
       const link: Link = { name, target: { handle }, async: this.isAsync(node), body };
       if (!this.instrumented) return link;
@@ -130,7 +132,7 @@ export class StepCompiler {
     };
   }
 
-  private hooksOf(node: StepNode, depth: number): HookedStep {
+  protected hooksOf(node: StepNode, depth: number): HookedStep {
     const compile = (hook: 'after' | 'compensate'): Block => {
       const handle = (execution: unknown, run: RunState): unknown => {
         const { handler, context } = execution as Execution;
@@ -145,7 +147,7 @@ export class StepCompiler {
     return { node, after: compile('after'), compensate: compile('compensate') };
   }
 
-  private instrument(node: StepNode, type: StepLabel['type'], depth: number, block: Block): Block {
+  protected instrument(node: StepNode, type: StepLabel['type'], depth: number, block: Block): Block {
     const ambient: Block = this.environment.ambient
       ? (context, run) => withinRun(run, () => block(context, run))
       : block;
@@ -153,7 +155,7 @@ export class StepCompiler {
     return observeStep(this.observers, { type, name: node.name, index: this.indexes.get(node)!, depth }, ambient);
   }
 
-  private get instrumented(): boolean {
+  protected get instrumented(): boolean {
     return this.environment.ambient || this.observers.length > 0;
   }
 
@@ -162,7 +164,7 @@ export class StepCompiler {
     return !this.instrumented && !create && !shape.after && !shape.compensate;
   }
 
-  private sourceOf(node: StepNode): HandlerSource {
+  protected sourceOf(node: StepNode): HandlerSource {
     let source = this.sources.get(node);
     if (!source) {
       source = node.type ? this.environment.handlerOf(node.type) : { shape: node.instance! };

@@ -36,7 +36,7 @@ export function observeStep(observers: readonly RunObserver[], label: StepLabel,
       wrapped(observers, event, run, () => block(context, run)),
       (stop) => {
         const gives = label.type === 'body' || label.type === 'around';
-        const ended = end(event, outcomeOf(stop, gives ? run.root.value : undefined));
+        const ended = end(event, outcomeOf(stop, gives ? run.holder.value : undefined));
         tell(observers, run, (observer) => observer.onHandlerEnd?.(ended));
         return stop;
       },

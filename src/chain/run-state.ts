@@ -16,6 +16,10 @@ export interface Locals {
   readonly error?: unknown;
   /** Set once nobody waits for these steps any more. */
   abandoned?: boolean;
+  /** These steps may overlap with others, so they keep their result to themselves until it is adopted. */
+  readonly apart?: boolean;
+  /** In a durable run: the place of the step that has this view. */
+  readonly step?: number;
 }
 
 /** A run, or a flow step's view of it with a signal and locals of its own. */
@@ -26,7 +30,7 @@ export class RunState implements Run {
   declare readonly parent: RunState | undefined;
   declare readonly locals: Locals | undefined;
   declare shared: Ledger | undefined;
-  /** The result so far. Only the root's counts. */
+  /** The result so far. Only the `holder`'s counts. */
   declare value: unknown;
 
   constructor(environment: Environment, cancellation?: Cancellation, parent?: RunState, locals?: Locals) {
@@ -40,6 +44,10 @@ export class RunState implements Run {
 
   get root(): RunState {
     return this.parent === undefined ? this : this.parent.root;
+  }
+
+  get holder(): RunState {
+    return this.parent === undefined || this.locals?.apart ? this : this.parent.holder;
   }
 
   get ledger(): Ledger {
@@ -85,6 +93,11 @@ export class RunState implements Run {
 
   view(locals?: Locals, cancellation = this.cancellation): RunState {
     return new RunState(this.environment, cancellation, this, locals);
+  }
+
+  /** Takes over the result of a view that was `apart`, if it has one. */
+  adopt(view: RunState): void {
+    if (view.value !== undefined) this.holder.value = view.value;
   }
 
   /** A view for clean-up, which has to run even though the run was cancelled. */

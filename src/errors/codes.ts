@@ -27,4 +27,10 @@ export type ErrorCode =
   | 'PW_STORE_UNAVAILABLE'
   // Security
   | 'PW_REALM_UNAVAILABLE'
-  | 'PW_USERS_FILE';
+  | 'PW_USERS_FILE'
+  // Queues
+  | 'PW_NOT_SERIALISABLE'
+  | 'PW_QUEUE_UNAVAILABLE'
+  | 'PW_NO_RUN'
+  | 'PW_INCOMPATIBLE_RUN'
+  | 'PW_RUN_INTERRUPTED';

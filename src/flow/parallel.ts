@@ -32,15 +32,17 @@ export function parallel<Context>(
     branches: steps.map((branch, index) => [`branch ${index + 1}`, Array.isArray(branch) ? branch : [branch]]),
     *execute(blocks, context, run) {
       const race = new Race(run);
-      for (const block of blocks) {
+      const views = blocks.map(() => race.view.view({ apart: true }));
+      for (const [index, block] of blocks.entries()) {
         while (race.active >= concurrency) yield race.nextEnd();
         if (race.stop) break;
-        const progress = block(context, race.view);
+        const progress = block(context, views[index]);
         if (progress instanceof Promise) race.follow(progress);
         else race.record(progress);
       }
       while (race.active > 0) yield race.nextEnd();
       race.canceller.release();
+      for (const view of views) run.adopt(view);
       return race.stop;
     },
   });

@@ -45,7 +45,7 @@ class Trial {
 
   constructor(block: Block, context: unknown, run: RunState, signal: AbortSignal) {
     this.canceller = new Canceller(either(run.cancellation, signal));
-    this.view = run.view({}, this.canceller);
+    this.view = run.view({ apart: true }, this.canceller);
     this.ended = this.perform(block, context);
   }
 
@@ -104,12 +104,12 @@ async function executeUnder(policy: Policy, block: Block, context: unknown, run:
     await dropUnused(result);
   }
 
-  if (result instanceof Trial) return result.stop;
+  if (result instanceof Trial) return (run.adopt(result.view), result.stop);
   // A fallback must not turn a cancelled run into a completed one.
   if (run.cancellation?.aborted) return withCallersReason(failed ?? failure(run.cancellation.reason, 'policy'), run);
   // A fallback answered: with a verdict, or else with the result so far.
   if (typeof result === 'boolean' || result instanceof Ending) return result;
-  if (result !== undefined) run.root.value = result;
+  if (result !== undefined) run.holder.value = result;
   return undefined;
 }
 

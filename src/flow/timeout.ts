@@ -25,6 +25,7 @@ export function timeout<Context>(ms: number, steps: readonly Step<Context>[]): F
       const deadline = new Deadline(ms, run.cancellation);
       const view = run.view(
         {
+          apart: true,
           get abandoned() {
             return deadline.missed;
           },
@@ -35,6 +36,7 @@ export function timeout<Context>(ms: number, steps: readonly Step<Context>[]): F
       const stop = yield* wait(progress instanceof Promise ? race(progress, deadline, view) : progress);
       const late = !stop?.unsuccessful && deadline.missed;
       deadline.release();
+      if (!late && !stop?.unsuccessful) run.adopt(view);
       return late ? failure(deadline.reason, 'timeout') : stop;
     },
   });

@@ -1,0 +1,60 @@
+// node bench/queue/run.mjs [--rounds N] [--write]      Needs redis-server. --write puts the figures into docs/scaling.md
+import { fork, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { Redis } from 'ioredis';
+import { machine, median, number, table, writeFigures } from '../report.mjs';
+import { CONTENDERS } from './contenders.mjs';
+
+const { values } = parseArgs({ options: { rounds: { type: 'string', default: '5' }, write: { type: 'boolean' } } });
+const [RUNS, WARM_UP] = [12_000, 4000];
+
+const probe = createServer().listen(0, '127.0.0.1');
+await once(probe, 'listening');
+const connection = { host: '127.0.0.1', port: probe.address().port };
+await once(probe.close(), 'close');
+const server = spawn('redis-server', ['--bind', connection.host, '--port', connection.port, '--save', ''], {
+  stdio: 'ignore',
+});
+process.once('exit', () => server.kill());
+const redis = new Redis(connection).on('error', () => {});
+
+async function runsPerSecond(contender, workerCount) {
+  await redis.flushall();
+  await CONTENDERS[contender].fill('bench', connection, RUNS);
+  const workers = Array.from({ length: workerCount }, () =>
+    fork(new URL('./contenders.mjs', import.meta.url), [contender, connection.port, 'bench'], { execArgv: [] }),
+  );
+  await Promise.all(workers.map((worker) => once(worker, 'message')));
+  for (const worker of workers) worker.send('go');
+  while ((await redis.zcard('bull:bench:completed')) < RUNS) {
+    if (await redis.zcard('bull:bench:failed')) throw new Error(`A run of ${contender} failed.`);
+    await sleep(200);
+  }
+  for (const worker of workers) worker.kill();
+  // The score of a completed job is the time of its end.
+  const endOf = (rank) => redis.zrange('bull:bench:completed', rank, rank, 'WITHSCORES');
+  const [[, from], [id, to]] = [await endOf(WARM_UP - 1), await endOf(RUNS - 1)];
+  const result = JSON.parse(await redis.hget(`bull:bench:${id}`, 'returnvalue'));
+  if (CONTENDERS[contender].totalOf(result) !== 510) throw new Error(`${contender} did not do the work.`);
+  return ((RUNS - WARM_UP) / (to - from)) * 1000;
+}
+
+const rows = [];
+for (const workerCount of [1, 2]) {
+  const [ours, bare] = [[], []];
+  for (let round = 0; round < Number(values.rounds); round++) {
+    ours.push(await runsPerSecond('pipeweave', workerCount));
+    bare.push(await runsPerSecond('bare BullMQ', workerCount));
+  }
+  const cell = (rates) => `${number(median(rates))} (${number(Math.min(...rates))} to ${number(Math.max(...rates))})`;
+  const ratio = median(ours) / median(bare);
+  rows.push([workerCount, cell(ours), cell(bare), ratio.toFixed(2), ratio >= 0.9 ? 'met' : '**missed**']);
+}
+const version = /redis_version:(\S+)/.exec(await redis.info('server'))[1];
+const figures = `${machine()} Redis ${version}.\n\n${table(['Workers', 'pipeweave, runs a second', 'bare BullMQ', 'ratio', 'at least 0.9'], rows)}`;
+console.log(figures);
+if (values.write) writeFigures('scaling.md', figures);
+process.exit();

@@ -1,0 +1,199 @@
+import { Canceller } from '../../chain/cancellation';
+import type { Block } from '../../chain/composite';
+import type { Execution } from '../../chain/ledger';
+import { drive } from '../../chain/maybe-async';
+import { observeRun } from '../../chain/observe';
+import { outcomeOf, type Outcome } from '../../chain/outcome';
+import { failure, Stop, type Progress } from '../../chain/stop';
+import { callHook, unwind } from '../../chain/unwind';
+import { PipeweaveError } from '../../errors/pipeweave-error';
+import { RejectedError } from '../../errors/rejected-error';
+import type { Classes } from './classes';
+import { decode } from './decode';
+import { DurableRun, type DurableChain } from './durable-chain';
+import { stopOf, storeOutcome, type Checkpoint } from './format';
+import { restoreSnapshot, takeSnapshot, type Snapshot } from './snapshot';
+
+export interface Assignment {
+  readonly id: string;
+  readonly chain: DurableChain;
+  readonly classes: Classes;
+  readonly checkpoint: Checkpoint;
+  readonly snapshot: Snapshot;
+  /** How many attempts have failed before, and whether another may follow. */
+  readonly attemptsMade: number;
+  readonly mayRetry: boolean;
+  /** Throws if the run is no longer this worker's. */
+  save(checkpoint: Checkpoint): Promise<void>;
+}
+
+export interface Ended {
+  /** `'again'` is a failure that will be retried, and `'interrupted'` is for another worker to go on with. */
+  readonly how: 'final' | 'again' | 'interrupted';
+  readonly outcome: Outcome;
+}
+
+/** One worker's go at a durable run: from its checkpoint to its end, its next retry, or the loss of its lock. */
+export class Attempt extends DurableRun {
+  readonly undone: Record<string, number>;
+  private checkpoint: Checkpoint;
+  /** Top-level steps before this one are skipped, once. A second `next()` runs them again, as it does in any run. */
+  private resumeAt: number;
+  /** What the last checkpoint has. It belongs to the run, where the rest belongs to this attempt. */
+  private saved: ReadonlySet<Execution>;
+  private readonly endedBefore: Stop | undefined;
+  private how: Ended['how'] = 'final';
+
+  /** Throws if what was stored cannot be read here. */
+  constructor(private readonly job: Assignment) {
+    const { id, chain, checkpoint, snapshot, classes } = job;
+    super(chain.source.environment, new Canceller());
+    const { ledger } = this;
+    const { round, done = 0, undone, ending } = checkpoint;
+    ledger.id = round === 0 ? id : `${id}.${round}`;
+    [this.checkpoint, this.resumeAt, this.undone] = [checkpoint, done, { ...undone }];
+    restoreSnapshot(this, snapshot, chain);
+    this.saved = new Set([...ledger.entered, ...ledger.succeeded]);
+    this.endedBefore = ending && stopOf(ending.outcome, classes);
+    if (!ending) return;
+    ledger.succeeded.splice(ending.remaining);
+    ledger.suppressed.push(...ending.outcome.suppressed.map((error) => decode(error, classes)));
+  }
+
+  get context(): object {
+    return this.job.snapshot.context;
+  }
+
+  async perform(): Promise<Ended> {
+    const { chain, snapshot } = this.job;
+    const { observers } = this.environment;
+    const whole: Block = async (context) => this.conclude(this.endedBefore ?? (await chain.body(context, this)));
+    // Its worker died with nothing left to do but to tell BullMQ.
+    if (this.checkpoint.ending?.finishedAfter !== undefined) {
+      return { how: 'final', outcome: outcomeOf(this.endedBefore, undefined, this.ledger.suppressed) };
+    }
+    await (observers.length > 0 ? observeRun([...observers], chain.source.plan.name, whole) : whole)(
+      snapshot.context,
+      this,
+    );
+    return { how: this.how, outcome: this.outcome! };
+  }
+
+  /** Starts no further step and writes no further checkpoint. */
+  interrupt(why: string, cause?: unknown): void {
+    const message = `This worker has let go of the run ${this.job.id}, for another to resume: ${why}`;
+    (this.cancellation as Canceller).abort(new PipeweaveError('PW_RUN_INTERRUPTED', message, { cause }));
+  }
+
+  advance(position: number, name: string, perform: () => Progress): Progress {
+    if (position >= this.resumeAt) return this.performStep(position, name, perform);
+    if (position + 1 < this.resumeAt) return undefined;
+    const { snapshot } = this.job;
+    [this.resumeAt, this.value] = [0, snapshot.result];
+    return 'finished' in snapshot ? new Stop('finish', snapshot.finished, name) : undefined;
+  }
+
+  private async performStep(position: number, name: string, perform: () => Progress): Promise<Stop | undefined> {
+    const stop = await perform();
+    if (stop?.unsuccessful) return stop;
+    const { chain, classes, snapshot } = this.job;
+    const keeps = (execution: Execution): boolean => !chain.isWrapper(execution);
+    try {
+      const state = takeSnapshot(
+        this,
+        { context: snapshot.context, ...(stop && { finished: stop.value }) },
+        keeps,
+        classes,
+      );
+      const saved = new Set([...this.ledger.entered, ...this.ledger.succeeded].filter(keeps));
+      if (!(await this.save({ chain: chain.fingerprint, done: position + 1, state }))) throw this.cancellation!.reason;
+      this.saved = saved;
+      return stop;
+    } catch (error) {
+      return failure(error, name);
+    }
+  }
+
+  private async conclude(stop: Stop | undefined): Promise<Stop | undefined> {
+    const { chain, mayRetry } = this.job;
+    if (this.job.checkpoint.state !== undefined && !this.endedBefore) {
+      this.ledger.entered.sort((a, b) => chain.rankOf(a) - chain.rankOf(b));
+    }
+    if (this.cancellation!.aborted) return this.letGo();
+    if (!stop?.unsuccessful) return this.unwind(stop, chain.tail);
+    if (this.endedBefore || !mayRetry || !isWorthRetrying(stop)) return this.undoAll(stop);
+
+    this.how = 'again';
+    this.dropSaved();
+    const undoes = this.ledger.succeeded.length > 0;
+    await this.unwind(stop, []);
+    if (undoes) await this.save({});
+    return stop;
+  }
+
+  /** Compensates with a checkpoint at each turn, so that a worker which dies here leaves the rest to another. */
+  private async undoAll(stop: Stop): Promise<Stop> {
+    const { chain, classes, attemptsMade, snapshot } = this.job;
+    const { ledger } = this;
+    const outcome = (ledger.outcome = outcomeOf(stop, undefined, ledger.suppressed));
+    const saveEnding = (finishedAfter?: number): Promise<boolean> => {
+      let { state } = this.checkpoint;
+      try {
+        state = takeSnapshot(this, { context: snapshot.context }, () => finishedAfter === undefined, classes);
+      } catch {
+        // That may be why the run failed. The last good state then serves.
+      }
+      const ending = { outcome: storeOutcome(outcome, classes), remaining: ledger.succeeded.length, finishedAfter };
+      return this.save({ chain: chain.fingerprint, state, ending });
+    };
+    for (;;) {
+      if (!(await saveEnding())) return this.letGo();
+      const execution = ledger.succeeded.pop();
+      if (!execution) break;
+      await callHook(execution, 'compensate');
+    }
+    await this.unwind(stop, chain.tail);
+    if (!(await saveEnding(attemptsMade))) this.how = 'interrupted';
+    return stop;
+  }
+
+  /** Nothing is compensated, since another worker may be repeating the same step under the same key. */
+  private letGo(): Promise<Stop> {
+    this.how = 'interrupted';
+    this.dropSaved();
+    this.ledger.succeeded.length = 0;
+    return this.unwind(failure(this.cancellation!.reason, 'worker'), []);
+  }
+
+  private dropSaved(): void {
+    for (const list of [this.ledger.entered, this.ledger.succeeded]) {
+      for (const execution of list.splice(0)) if (!this.saved.has(execution)) list.push(execution);
+    }
+  }
+
+  private async unwind<T extends Stop | undefined>(stop: T, tail: readonly Block[]): Promise<T> {
+    await drive(unwind({ woven: false, async: true, tail }, this.job.snapshot.context, this, stop));
+    return stop;
+  }
+
+  /** Returns whether the run is still this worker's. */
+  private async save(changes: Partial<Checkpoint>): Promise<boolean> {
+    if (this.cancellation!.aborted) return false;
+    const checkpoint = { ...this.checkpoint, ...changes, undone: this.undone };
+    try {
+      await this.job.save(checkpoint);
+      this.checkpoint = checkpoint;
+      return true;
+    } catch (error) {
+      this.interrupt((error as Error).message);
+      return false;
+    }
+  }
+}
+
+/** A rejection by a woven method that a step called is an answer too, and a context stays unserialisable. */
+function isWorthRetrying({ kind, value }: Stop): boolean {
+  const hopeless =
+    value instanceof RejectedError || (value instanceof PipeweaveError && value.code === 'PW_NOT_SERIALISABLE');
+  return kind === 'fail' && !hopeless;
+}

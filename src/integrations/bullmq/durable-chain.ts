@@ -1,0 +1,136 @@
+import { createHash } from 'node:crypto';
+import type { CompiledChain } from '../../chain/compile';
+import { StepCompiler } from '../../chain/compile-steps';
+import type { Block } from '../../chain/composite';
+import type { Execution, HookedStep } from '../../chain/ledger';
+import { andThen } from '../../chain/maybe-async';
+import type { StepLabel } from '../../chain/observe';
+import { flatten, type StepNode } from '../../chain/plan';
+import { RunState } from '../../chain/run-state';
+import type { Progress } from '../../chain/stop';
+
+/** The root of a durable run, through which its chain reaches the attempt that it belongs to. */
+export abstract class DurableRun extends RunState {
+  /** How often each execution has been compensated, by `placeOf`. */
+  abstract readonly undone: Record<string, number>;
+
+  /** Runs the top-level step at `position` and checkpoints it, or skips it if an earlier attempt has. */
+  abstract advance(position: number, name: string, perform: () => Progress): Progress;
+}
+
+/** A step's index and the passes of the loops around it, which together name one execution. */
+export function placeOf(run: RunState): string {
+  const passes: number[] = [];
+  for (let view: RunState | undefined = run; view; view = view.parent)
+    if (view.locals?.pass) passes.unshift(view.locals.pass);
+  return [run.nearest((locals) => 'step' in locals)?.step, ...passes].join('.');
+}
+
+const cache = new WeakMap<CompiledChain, DurableChain>();
+
+/** A route, compiled with a checkpoint after each top-level step. */
+export class DurableChain extends StepCompiler {
+  readonly body: Block;
+  readonly tail: readonly Block[];
+  /** Changes when a step is added, removed, renamed or moved. */
+  readonly fingerprint: string;
+  private readonly nodes: readonly StepNode[];
+  private readonly positions: ReadonlyMap<StepNode, number>;
+  private readonly hooks = new Map<StepNode, HookedStep>();
+  /** The top-level `around` handlers, which every attempt enters anew. */
+  private readonly wrappers: ReadonlySet<StepNode>;
+
+  static of(chain: CompiledChain): DurableChain {
+    if (!cache.has(chain)) cache.set(chain, new DurableChain(chain));
+    return cache.get(chain)!;
+  }
+
+  private constructor(readonly source: CompiledChain) {
+    const { nodes, tail } = source.plan;
+    super(source.environment, [...nodes, ...tail]);
+    this.nodes = flatten(nodes);
+    this.wrappers = new Set(nodes.filter((node) => this.isAround(node)));
+    // A synchronous `around` expects its `next()` to have ended when it returns, so nothing inside it can wait for Redis.
+    const lastAsync = nodes.findLastIndex((node) => this.isAsync(node));
+    const unbroken = nodes.findIndex((node, position) => position > lastAsync && this.wrappers.has(node));
+    this.positions = new Map(
+      nodes.slice(0, unbroken === -1 ? undefined : unbroken).map((node, position) => [node, position]),
+    );
+    this.body = this.block(nodes);
+    this.tail = tail.map((node) => this.block([node]));
+    this.fingerprint = createHash('sha256')
+      .update(JSON.stringify(this.outline(nodes)))
+      .digest('hex')
+      .slice(0, 32);
+  }
+
+  isWrapper({ step }: Execution): boolean {
+    return this.wrappers.has(step.node);
+  }
+
+  /** Orders executions as they were entered, where a resumed run has entered its `around` handlers late. */
+  rankOf({ step }: Execution): number {
+    const index = this.indexes.get(step.node)!;
+    return (
+      [...this.wrappers].filter((wrapper) => this.indexes.get(wrapper)! <= index).length * 2 -
+      Number(this.wrappers.has(step.node))
+    );
+  }
+
+  /** An execution that another process performed, with this one's instance of its handler. */
+  revive(context: unknown, run: RunState): Execution {
+    const node = this.nodes[run.locals!.step!];
+    const { shape, create } = this.sourceOf(node);
+    return {
+      step: this.hooks.get(node)!,
+      context,
+      run,
+      // Made when a hook runs, which is also where an error in making it is reported.
+      get handler() {
+        return create?.(run) ?? shape;
+      },
+    };
+  }
+
+  protected override get instrumented(): boolean {
+    return true;
+  }
+
+  protected override hooksOf(node: StepNode, depth: number): HookedStep {
+    const hooks = super.hooksOf(node, depth);
+    this.hooks.set(node, hooks);
+    return hooks;
+  }
+
+  protected override instrument(node: StepNode, type: StepLabel['type'], depth: number, block: Block): Block {
+    const observed = super.instrument(node, type, depth, block);
+    if (type === 'after') return observed;
+    if (type === 'compensate') {
+      return (execution, run) =>
+        andThen(observed(execution, run), (stop) => {
+          const [{ undone }, place] = [run.root as DurableRun, placeOf(run)];
+          undone[place] = (undone[place] ?? 0) + 1;
+          return stop;
+        });
+    }
+    const [step, position] = [this.indexes.get(node)!, this.positions.get(node)];
+    const placed: Block = (context, run) => observed(context, run.view({ step }));
+    if (position === undefined || type === 'around') return placed;
+    return (context, run) => (run.root as DurableRun).advance(position, node.name, () => placed(context, run));
+  }
+
+  private isAround(node: StepNode): boolean {
+    return !node.composite && this.sourceOf(node).shape.around !== undefined;
+  }
+
+  private outline(nodes: readonly StepNode[]): unknown[] {
+    return nodes.map((node) => {
+      if (node.composite)
+        return [node.name, node.branches.map(({ label, nodes: inner }) => [label, this.outline(inner)])];
+      // Steps that their names do not tell apart are told apart by their code.
+      const shared = this.nodes.some((other) => other.name === node.name && other.step !== node.step);
+      const { handle, around } = this.sourceOf(node).shape;
+      return [node.name, this.isAround(node), shared || node.name === 'anonymous' ? String(handle ?? around) : ''];
+    });
+  }
+}

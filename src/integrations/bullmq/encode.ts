@@ -1,0 +1,116 @@
+import { nameOf } from '../../chain/token';
+import { PipeweaveError } from '../../errors/pipeweave-error';
+import type { Classes } from './classes';
+
+/** A value as JSON. What JSON cannot hold is an object whose `$` names its kind. */
+export type Encoded = null | boolean | number | string | readonly Encoded[] | { readonly [key: string]: Encoded };
+
+/** Throws `PW_NOT_SERIALISABLE` with the path from `name`, rather than let anything come back changed. */
+export function encode(value: unknown, classes: Classes, name: string): Encoded {
+  return new Encoder(classes, name).write(value);
+}
+
+class Encoder {
+  /** Each object by the order in which it was first met, so that shared references and cycles survive. */
+  private readonly seen = new Map<object, number>();
+  private readonly path: (string | number)[] = [];
+
+  constructor(
+    private readonly classes: Classes,
+    private readonly root: string,
+  ) {}
+
+  write(value: unknown): Encoded {
+    if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
+    if (typeof value === 'number') {
+      return Object.is(value, -0)
+        ? { $: 'number', v: '-0' }
+        : Number.isFinite(value)
+          ? value
+          : { $: 'number', v: String(value) };
+    }
+    if (value === undefined) return { $: 'undefined' };
+    if (typeof value === 'bigint') return { $: 'bigint', v: String(value) };
+    if (typeof value !== 'object') throw this.refusal(`is a ${typeof value}. Inject it into a handler instead.`);
+    const earlier = this.seen.get(value);
+    if (earlier !== undefined) return { $: 'same', v: earlier };
+    this.seen.set(value, this.seen.size);
+    return this.object(value);
+  }
+
+  private object(value: object): Encoded {
+    const name = this.classes.nameOf(value);
+    if (value instanceof Error) return this.error(value, name);
+    if (name !== undefined) return { $: 'instance', class: name, v: this.fields(value) };
+    switch (Object.getPrototypeOf(value)) {
+      case Object.prototype:
+        return Object.hasOwn(value, '$') ? { $: 'object', v: this.fields(value) } : this.fields(value);
+      case null:
+        return { $: 'dictionary', v: this.fields(value) };
+      case Array.prototype:
+        if (Object.keys(value).length > (value as unknown[]).length)
+          throw this.refusal('is an array with named fields.');
+        return this.items(value as unknown[]);
+      case Set.prototype:
+        return { $: 'Set', v: this.items(value as Set<unknown>) };
+      case Map.prototype:
+        return { $: 'Map', v: this.entries(value as Map<unknown, unknown>) };
+      case Date.prototype:
+        return { $: 'Date', v: (value as Date).toJSON() };
+      case Buffer.prototype:
+        return { $: 'Buffer', v: (value as Buffer).toString('base64') };
+      case Uint8Array.prototype:
+        return { $: 'Uint8Array', v: Buffer.from(value as Uint8Array).toString('base64') };
+      case ArrayBuffer.prototype:
+        return { $: 'ArrayBuffer', v: Buffer.from(value as ArrayBuffer).toString('base64') };
+      default:
+        throw this.refusal(
+          `is a ${nameOf(value.constructor)}. Store plain data, or add your class to the classes of createQueue().`,
+        );
+    }
+  }
+
+  private error(error: Error, name: string | undefined): Encoded {
+    const { message, stack = '', cause } = error;
+    const fields = { ...error, ...(cause !== undefined && { cause }) };
+    return { $: 'Error', ...(name && { class: name }), name: error.name, message, stack, v: this.fields(fields) };
+  }
+
+  private fields(value: object): Record<string, Encoded> {
+    // With no prototype, a key named `__proto__` is a key like any other.
+    const fields: Record<string, Encoded> = Object.create(null);
+    for (const key of Reflect.ownKeys(value)) {
+      const { value: inner, enumerable, get, set } = Object.getOwnPropertyDescriptor(value, key)!;
+      this.path.push(String(key));
+      if (typeof key === 'symbol' || !enumerable || (get ?? set)) {
+        throw this.refusal('is a getter, is hidden, or has a symbol for its name. Make it an ordinary field.');
+      }
+      fields[key] = this.write(inner);
+      this.path.pop();
+    }
+    return fields;
+  }
+
+  private items(items: Iterable<unknown>): Encoded[] {
+    return Array.from(items, (item, index) => this.at(index, item));
+  }
+
+  private entries(map: ReadonlyMap<unknown, unknown>): Encoded[] {
+    return Array.from(map, ([key, value], index) => {
+      const place = typeof key === 'string' ? `get(${JSON.stringify(key)})` : index;
+      return [this.at(place, key), this.at(place, value)];
+    });
+  }
+
+  private at(place: string | number, value: unknown): Encoded {
+    this.path.push(place);
+    const encoded = this.write(value);
+    this.path.pop();
+    return encoded;
+  }
+
+  private refusal(what: string): PipeweaveError {
+    const path = this.path.map((place) => (typeof place === 'number' ? `[${place}]` : `.${place}`)).join('');
+    return new PipeweaveError('PW_NOT_SERIALISABLE', `${this.root}${path} cannot cross a queue: it ${what}`);
+  }
+}

@@ -1,0 +1,69 @@
+import type { RedisOptions } from 'ioredis';
+import type { Application } from '../../application/application';
+import type { Outcome } from '../../chain/outcome';
+import type { RunOptions } from '../../chain/run';
+import type { Class } from '../../chain/token';
+import type { Logger } from '../../lifecycle/logger';
+
+export interface QueueOptions {
+  /** Processes that give the same name and Redis share the queue. */
+  readonly name: string;
+  /** A `redis://` or `rediss://` URL, or ioredis's options. */
+  readonly connection: string | RedisOptions;
+  /** Each context's class, and each class inside one, under a name that stays when the class is renamed. */
+  readonly classes: Readonly<Record<string, Class<object>>>;
+  /** How many times a run that fails is tried in all. Default 3. */
+  readonly attempts?: number;
+  /** The wait before the second attempt, which then doubles. Default 1,000. */
+  readonly backoffMs?: number;
+  /** How long a completed or rejected run is kept, and with it its idempotency key. Default one day. */
+  readonly keepMs?: number;
+  /** How long a call waits for Redis before it fails with `PW_QUEUE_UNAVAILABLE`. Default 5,000. */
+  readonly timeoutMs?: number;
+  /** A worker's default is its application's. */
+  readonly logger?: Logger;
+}
+
+export interface WorkerOptions {
+  /** How many runs it has under way at once. Default 10. */
+  readonly concurrency?: number;
+  /** A worker that is silent this long has lost its runs, which another then resumes. Default 30,000. */
+  readonly lockMs?: number;
+  /** How often a run may lose its worker before it goes to the failed set. Default 10. */
+  readonly maxResumes?: number;
+  /** How long a run that this worker cannot take is offered to others before it goes to the failed set. Default 60,000. */
+  readonly handOverMs?: number;
+  /** How long `close` waits for runs under way. Default: the application's `closeTimeoutMs`. */
+  readonly drainTimeoutMs?: number;
+}
+
+export interface QueuedRun {
+  readonly id: string;
+  readonly state: 'waiting' | 'active' | 'ended';
+  /** As of its end, or its last checkpoint. It is `undefined` if this process does not know its class. */
+  readonly context: unknown;
+  /** Present once it has ended. */
+  readonly outcome?: Outcome;
+}
+
+export interface Worker extends AsyncDisposable {
+  /** Takes no more runs, and waits for those under way. */
+  close(): Promise<void>;
+}
+
+/** What `createQueue` gives. */
+export interface Queue extends AsyncDisposable {
+  /** Gives the run's id once Redis has it. A second submit with the same key does nothing, and gives the same id. */
+  submit(context: object, options?: { readonly idempotencyKey?: string }): Promise<string>;
+  find(id: string): Promise<QueuedRun | undefined>;
+  /** Waits for a run's end, through any outage of Redis. `signal` ends the wait, not the run. */
+  waitFor(id: string, options?: RunOptions): Promise<QueuedRun & { readonly outcome: Outcome }>;
+  /** The failed set, latest first. By default its first 100. */
+  failed(options?: { readonly offset?: number; readonly limit?: number }): Promise<QueuedRun[]>;
+  /** Gives a failed run one more attempt. `restart` drops its checkpoint, without compensating. */
+  retry(id: string, options?: { readonly restart?: boolean }): Promise<void>;
+  /** Runs what is submitted, by an application's routes. Closing the application closes the worker first. */
+  startWorker(app: Application, options?: WorkerOptions): Promise<Worker>;
+  /** Closes its workers, and then its connections. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,18 @@
+import { randomUUID } from 'node:crypto';
+import type { Run } from '../../chain/run';
+import type { RunState } from '../../chain/run-state';
+import { DurableRun, placeOf } from './durable-chain';
+
+/**
+ * An idempotency key for this step of this run. In a queued run it is the same however often the step is repeated,
+ * until the step has been compensated. In any other run each call gives a new one.
+ *
+ * @example
+ * async handle(order: Order, run: Run) { order.chargeId = await this.payments.charge(order.total, stepKey(run)); }
+ */
+export function stepKey(run: Run): string {
+  const { root } = run as RunState;
+  if (!(root instanceof DurableRun)) return randomUUID();
+  const place = placeOf(run as RunState);
+  return `${root.id}:${place}:${root.undone[place] ?? 0}`;
+}

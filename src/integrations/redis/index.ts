@@ -1,0 +1,2 @@
+export { redisLockOutStore, redisNonceStore } from './security-stores';
+export { redisSessionStore, redisSignOnStore } from './session-store';

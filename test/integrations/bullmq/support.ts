@@ -1,0 +1,70 @@
+import { randomUUID } from 'node:crypto';
+import { route } from 'pipeweave';
+import { createQueue } from 'pipeweave/bullmq';
+import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { deferred, quietLogger, start } from '../../support/app';
+import { startRedis } from '../../support/redis';
+import { tableOf } from '../../support/routes';
+
+export class Money {
+  constructor(readonly cents: bigint) {}
+}
+
+export class Order {
+  trail: string[] = [];
+  constructor(public data?: any) {}
+}
+
+/** Gives a test file a Redis, and each of its tests queues of their own. */
+export function useRedis() {
+  const shared = {} as { redis: Awaited<ReturnType<typeof startRedis>> };
+  beforeAll(async () => void (shared.redis = await startRedis()));
+  afterAll(() => shared.redis?.close());
+
+  function open(options = {}) {
+    const [logger, log] = [quietLogger(), [] as string[]];
+    const settings = {
+      name: randomUUID(),
+      connection: shared.redis.url,
+      classes: { order: Order, money: Money },
+      backoffMs: 1,
+      logger,
+      ...options,
+    };
+    const queue = createQueue(settings);
+    onTestFinished(() => queue.close());
+
+    /** Starts a worker with an application of its own, as another process would have. */
+    async function work(steps, { routes = [], app: appOptions = {}, ...workerOptions }: any = {}, on = queue) {
+      const app = await start({
+        components: [tableOf(route(Order, steps), ...routes)],
+        logger,
+        closeTimeoutMs: 50,
+        ...appOptions,
+      });
+      return Object.assign(await on.startWorker(app, { lockMs: 400, ...workerOptions }), { app });
+    }
+    /** A handler that logs each of its methods. */
+    const step = (name, handle: any = () => {}, hooks: string[] = []) => ({
+      name,
+      handle: (order, run) => (log.push(name), order.trail.push(name), handle(order, run)),
+      ...Object.fromEntries(hooks.map((hook) => [hook, () => void log.push(`${name}.${hook}`)])),
+    });
+    /** Runs an order on a worker until `hang` is called, and then leaves it as if that worker had died. */
+    async function strand(stepsOf, order = new Order(), workerOptions = {}) {
+      const reached = deferred();
+      const worker = await work(
+        stepsOf(() => (reached.resolve(), new Promise(() => {}))),
+        { drainTimeoutMs: 0, ...workerOptions },
+      );
+      const id = await queue.submit(order);
+      await reached.promise;
+      await worker.close();
+      log.push('|');
+      return id;
+    }
+    const run = async (order = new Order()) => queue.waitFor(await queue.submit(order));
+    return { queue, settings, logger, log, work, step, strand, run };
+  }
+  return { shared, open };
+}
