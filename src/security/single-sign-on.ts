@@ -1,6 +1,6 @@
 import { checkFlag } from '../errors/options';
-import { AccessValve, type SignOn } from '../http/access/auth-module';
-import { principalFrom, type Principal } from '../http/access/principal';
+import { AccessValve, type SignedOn, type SignOn } from '../http/access/auth-module';
+import { principalFrom } from '../http/access/principal';
 import type { OpenExchange } from '../http/open-exchange';
 import { checkCookieName, idsIn, setIdCookie } from '../http/sessions/id-cookie';
 import { memorySessionStore } from '../http/sessions/memory-store';
@@ -21,8 +21,7 @@ export interface SingleSignOnOptions extends ValveLimits {
   readonly store?: SessionStore;
 }
 
-interface Entry {
-  readonly principal: Principal;
+interface Entry extends SignedOn {
   readonly sessions: readonly (readonly [contextPath: string, key: string])[];
 }
 
@@ -60,21 +59,23 @@ export function singleSignOn(options: SingleSignOnOptions = {}): Valve {
     async resume(exchange: OpenExchange, key) {
       let entry: Entry | undefined;
       const alive = await recordsOf(exchange).change(key, ({ own }) => (entry = own.get('signOn') as Entry));
-      return alive && entry ? principalFrom(entry.principal, 'The single sign-on store') : undefined;
+      return alive && entry
+        ? { ...entry, principal: principalFrom(entry.principal, 'The single sign-on store') }
+        : undefined;
     },
-    async begin(exchange: OpenExchange, principal) {
+    async begin(exchange: OpenExchange, user) {
       const id = newSessionId();
       const key = keyFor(exchange, id);
-      const entry: Entry = { principal, sessions: [] };
+      const entry: Entry = { ...user, sessions: [] };
       await recordsOf(exchange).create(key, { values: new Map(), own: new Map([['signOn', entry]]) });
       carry(exchange, id);
       return key;
     },
     async link(exchange: OpenExchange, key, sessionKey) {
       await recordsOf(exchange).change(key, ({ own }) => {
-        const { principal, sessions } = own.get('signOn') as Entry;
+        const { sessions, ...user } = own.get('signOn') as Entry;
         own.set('signOn', {
-          principal,
+          ...user,
           sessions: [...sessions, [exchange.contextPath, sessionKey]].slice(-MOST_LINKS),
         });
       });

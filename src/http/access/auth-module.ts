@@ -30,14 +30,21 @@ export interface OwnModule extends AuthModule {
   opens?(exchange: Exchange): boolean;
 }
 
+/** The user of a single sign-on entry. */
+export interface SignedOn {
+  readonly principal: Principal;
+  /** The name by which the realm finds the user again, and whether it then gives roles that the login did not. */
+  readonly lookUp?: { readonly name: string; readonly capped: boolean };
+}
+
 /** What the gate needs of single sign-on. A key names an entry in its store. */
 export interface SignOn {
   readonly requireReauthentication: boolean;
   /** The key that the request's cookie stands for. */
   keyOf(exchange: Exchange): string | undefined;
   /** Renews an entry and gives its user, unless it has ended. */
-  resume(exchange: Exchange, key: string): Promise<Principal | undefined>;
-  begin(exchange: Exchange, principal: Principal): Promise<string>;
+  resume(exchange: Exchange, key: string): Promise<SignedOn | undefined>;
+  begin(exchange: Exchange, user: SignedOn): Promise<string>;
   link(exchange: Exchange, key: string, sessionKey: string): Promise<void>;
   /** Ends the entry and every session that is linked to it. */
   end(exchange: Exchange, key: string): Promise<void>;

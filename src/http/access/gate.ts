@@ -3,6 +3,7 @@ import { reject, type Ending } from '../../chain/verdict';
 import { invalidOption } from '../../errors/options';
 import { HttpError } from '../http-error';
 import type { OpenExchange } from '../open-exchange';
+import type { OpenSession } from '../sessions/open-session';
 import type { OwnModule } from './auth-module';
 import type { Constraints, Rule } from './constraints';
 import type { Logins } from './logins';
@@ -45,7 +46,7 @@ export class Gate {
     if (!realm) throw noRealm();
     const principal = await realm.authenticate(name, password);
     if (!principal) return false;
-    await logins.begin(exchange, principal);
+    await logins.begin(exchange, principal, name);
     exchange.principal = principal;
     noStore(exchange);
     return true;
@@ -54,6 +55,10 @@ export class Gate {
   async logout(exchange: OpenExchange): Promise<void> {
     exchange.principal = undefined;
     await this.setting.logins.end(exchange);
+  }
+
+  forget(exchange: OpenExchange, session: OpenSession): Promise<void> {
+    return this.setting.logins.forget(exchange, session);
   }
 
   private async decide(exchange: OpenExchange): Promise<Refusal> {

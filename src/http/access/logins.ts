@@ -1,8 +1,9 @@
+import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import type { OpenExchange } from '../open-exchange';
 import { checkStorable } from '../sessions/format';
 import type { OpenSession } from '../sessions/open-session';
-import type { SignOn } from './auth-module';
+import type { SignedOn, SignOn } from './auth-module';
 import { principalFrom, type Principal } from './principal';
 import type { Realm } from './realm';
 
@@ -30,28 +31,32 @@ export class Logins {
   async recall(exchange: OpenExchange): Promise<Principal | undefined> {
     const session = await sessionOf(exchange);
     const owner = session?.getOwn<Owner>('owner');
-    if (owner?.principal) {
-      this.watch(exchange, session!, undefined);
-      return principalFrom(owner.principal, 'A session');
-    }
+    if (owner?.principal) return principalFrom(owner.principal, 'A session');
     if (owner?.signOn) {
       const principal = await this.resume(exchange, owner.signOn);
-      if (principal) return (this.watch(exchange, session!, owner.signOn), principal);
+      if (principal) return principal;
       await session!.destroy();
     }
     const key = this.shared?.applies(exchange) ? this.shared.signOn.keyOf(exchange) : undefined;
     const principal = key === undefined ? undefined : await this.resume(exchange, key);
-    if (principal) await this.keep(exchange, { name: principal.name, signOn: key });
+    if (!principal) return undefined;
+    await renew(await sessionOf(exchange), principal.name);
+    await this.keep(exchange, { name: principal.name, signOn: key });
     return principal;
   }
 
-  async begin(exchange: OpenExchange, principal: Principal): Promise<void> {
+  /** `typed` is the name that the user gave. */
+  async begin(exchange: OpenExchange, principal: Principal, typed = principal.name): Promise<void> {
     checkStorable(principal, 'principal');
     const { name } = principal;
-    if (!this.shared?.applies(exchange)) return this.keep(exchange, { name, principal });
+    const signOn = this.shared?.applies(exchange) ? this.shared.signOn : undefined;
+    const lookUp = signOn?.requireReauthentication ? await this.lookUpOf(principal, typed) : undefined;
+    // First, so that the session does not end with the sign-on that it was linked to.
+    await renew(await sessionOf(exchange), name);
+    if (!signOn) return this.keep(exchange, { name, principal });
     // The browser's other applications must not go on as the earlier user.
     await this.endSignOn(exchange);
-    await this.keep(exchange, { name, signOn: await this.shared.signOn.begin(exchange, principal) });
+    await this.keep(exchange, { name, signOn: await signOn.begin(exchange, { principal, lookUp }) });
   }
 
   /** For credentials that come with each request: an id that was known before them is worth nothing after them. */
@@ -66,35 +71,48 @@ export class Logins {
     await (await sessionOf(exchange))?.destroy();
   }
 
+  /** Destroying a login's session is a logout. Otherwise single sign-on would bring its user straight back. */
+  async forget(exchange: OpenExchange, session: OpenSession): Promise<void> {
+    const owner = session.getOwn<Owner>('owner');
+    if (owner?.principal ?? owner?.signOn) exchange.principal = undefined;
+    if (owner?.signOn) await this.shared?.signOn.end(exchange, owner.signOn);
+  }
+
   private async keep(exchange: OpenExchange, owner: Owner): Promise<void> {
-    const earlier = await sessionOf(exchange);
-    if (earlier) await renew(earlier, owner.name);
     const session = (await exchange.session()) as OpenSession;
     await session.changeOwn('owner', () => owner);
     if (owner.signOn) await this.shared!.signOn.link(exchange, owner.signOn, session.key);
-    this.watch(exchange, session, owner.signOn);
+  }
+
+  /** A name alone may find somebody else: a namesake in a combined realm, or a user whose login is this one's name. */
+  private async lookUpOf(principal: Principal, typed: string): Promise<SignedOn['lookUp']> {
+    for (const name of new Set([principal.name, typed])) {
+      const found = await this.realm!.findUser!(name);
+      if (found?.name === principal.name)
+        return { name, capped: found.roles.some((role) => !principal.roles.includes(role)) };
+    }
+    const fix = 'Let it find every user who can sign in; an ldapRealm() may need a bindDn.';
+    throw invalidOption(
+      `requireReauthentication asked the realm's findUser() for ${JSON.stringify(principal.name)} in vain. ${fix}`,
+    );
   }
 
   private async resume(exchange: OpenExchange, key: string): Promise<Principal | undefined> {
     const signOn = this.shared?.signOn;
-    const principal = await signOn?.resume(exchange, key);
+    const { principal, lookUp } = (await signOn?.resume(exchange, key)) ?? {};
     if (!principal || !signOn!.requireReauthentication) return principal;
-    const current = await this.realm!.findUser!(principal.name);
-    if (!current) await signOn!.end(exchange, key);
-    return current;
+    const current = await this.realm!.findUser!(lookUp?.name ?? principal.name);
+    if (current?.name !== principal.name) return void (await signOn!.end(exchange, key));
+    if (!lookUp?.capped) return current;
+    return principalFrom(
+      { ...principal, roles: principal.roles.filter((role) => current.roles.includes(role)) },
+      'A realm',
+    );
   }
 
   private async endSignOn(exchange: OpenExchange): Promise<void> {
     const key = this.shared?.signOn.keyOf(exchange);
     if (key) await this.shared!.signOn.end(exchange, key);
-  }
-
-  /** Destroying a session is a logout. Otherwise single sign-on would bring its user straight back. */
-  private watch(exchange: OpenExchange, session: OpenSession, key: string | undefined): void {
-    session.beforeDestroy = async () => {
-      exchange.principal = undefined;
-      if (key) await this.shared!.signOn.end(exchange, key);
-    };
   }
 }
 
@@ -103,8 +121,8 @@ function sessionOf(exchange: OpenExchange): Promise<OpenSession | undefined> {
 }
 
 /** Gives a session a new id, or ends it if it was another user's. Returns whether it lives on. */
-async function renew(session: OpenSession, name: string): Promise<boolean> {
-  session.beforeDestroy = undefined;
+async function renew(session: OpenSession | undefined, name: string): Promise<boolean> {
+  if (!session) return false;
   if ((session.getOwn<Owner>('owner')?.name ?? name) !== name) return (await session.destroy(), false);
   try {
     await session.changeId();

@@ -56,6 +56,7 @@ export class ContextContainer extends BaseContainer implements Context {
     this.constraints = new Constraints(options.constraints ?? [], this.roles, denyUncovered);
     checkFlag('allowPreflight', options.allowPreflight ?? false);
     this.sessions = new SessionManager(this.sessionOptions, () => this.logger);
+    this.sessions.beforeDestroy = (exchange, session) => this.gate?.forget(exchange as OpenExchange, session);
     this.wrappers = Object.entries(options.endpoints ?? {}).map(([pattern, entry]) => new Wrapper(pattern, entry));
     for (const wrapper of this.wrappers) this.patterns.add(wrapper.pattern, wrapper);
   }

@@ -25,6 +25,8 @@ export interface SessionOptions {
 /** The sessions of one context, which calls `open` for `exchange.session()` and `tick` on its periodic tick. */
 export class SessionManager {
   readonly idleTimeoutMs: number;
+  /** Awaited when a request destroys its session, wherever in the chain it does so. */
+  beforeDestroy: ((exchange: ExchangeInsides, session: OpenSession) => Promise<void> | undefined) | undefined;
   private readonly records: Records;
   private readonly cookieName: string;
   private readonly sameSite: NonNullable<SessionOptions['sameSite']>;
@@ -84,6 +86,7 @@ export class SessionManager {
     const { response } = exchange;
     const end = response.end.bind(response) as (...args: unknown[]) => unknown;
     exchange.sessionState!.id = session.id;
+    session.beforeDestroy = async () => this.beforeDestroy?.(exchange, session);
     let called = false;
     const fail = (error: unknown): void => {
       logError(this.records.logger(), error, 'A session could not be saved, so its response was not sent.');
