@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
 import cors from 'cors';
 import { finish, when } from 'pipeweave';
 import { createServer, fromMiddleware, toMiddleware } from 'pipeweave/http';
@@ -248,6 +249,21 @@ describe('a realm', () => {
     expect([await answer('/admin', basic(ANA)), await answer('/own/admin', basic(ANA))]).toEqual(['outer ana', 'ana']);
     await server.stop();
     expect(events).toEqual(['start realm', 'start valve', 'stop valve', 'stop realm']);
+  });
+
+  it.each([
+    ['a Basic header', (password) => btoa(`ana:${password}`), (text) => ({ headers: { authorization: text } })],
+    ['a URL', encodeURIComponent, (text) => ({ message: `GET /check?p=${text} failed` })],
+    ['bytes', (password) => [...Buffer.from(password)].join(), (text) => ({ sent: Buffer.from(text.split(',')) })],
+    ['a deep field', String, (text) => ({ a: { b: { c: { d: { e: { f: { g: { text } } } } } } } })],
+  ])('whose error has the password in %s does not get it logged', async (_name, spell, fields) => {
+    const password = 'open sesame!';
+    const cause = Object.assign(new Error('down'), fields(spell(password)));
+    const realm = { authenticate: () => Promise.reject(new Error('no answer', { cause })) };
+    const { answer, logger } = await withBasic({}, { realm });
+    expect(await answer('/admin', basic({ name: 'ana', password }))).toBe(503);
+    const { err } = logger.entries[0].details;
+    expect(inspect(err, { depth: null }) + JSON.stringify(err.cause?.cause)).not.toContain(spell(password));
   });
 
   it('that throws is a 503, logged without the password', async () => {

@@ -88,3 +88,18 @@ describe('pipeweave hash-password', () => {
     expect(run(input, ...args)).toMatchObject({ status: 2, stdout: '', stderr: expect.not.stringContaining('hidden') });
   });
 });
+
+it.each([
+  ['plain', ''],
+  ['HA1-MD5', createHash('md5').update('ana:shop:').digest('hex')],
+] as const)('does not let Digest in by an empty password that is stored as %s', async (format, password) => {
+  const realm = memoryRealm({ users: [{ name: 'ana', password }], passwordFormats: [format], realmName: 'shop' });
+  const verify = (ha1) => ha1 === createHash('md5').update('ana:shop:').digest('hex');
+  expect(
+    await realm.digest!.authenticate({ name: 'ana', realmName: 'shop', algorithm: 'MD5', verify }),
+  ).toBeUndefined();
+});
+
+it('hashes no password that a realm would refuse', async () => {
+  for (const password of ['a\0b', 'x'.repeat(4097)]) await expect(hashPassword(password)).rejects.toThrow('4,096');
+});

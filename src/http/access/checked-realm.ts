@@ -1,3 +1,4 @@
+import { escape } from 'node:querystring';
 import { inspect } from 'node:util';
 import { invalidOption } from '../../errors/options';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
@@ -35,7 +36,7 @@ export class CheckedRealm implements Realm {
   }
 
   async authenticate(name: string, password: string): Answer {
-    if (typeof password !== 'string' || password === '') return undefined;
+    if (!isPassword(password)) return undefined;
     return ask(name, () => this.realm.authenticate(name, password), password);
   }
 
@@ -57,6 +58,11 @@ export class CheckedRealm implements Realm {
   }
 }
 
+/** A back end fails on a NUL or on a very long text, which would pass for an outage and set off a failover. */
+export function isPassword(value: unknown): value is string {
+  return typeof value === 'string' && value !== '' && value.length <= 4096 && !value.includes('\0');
+}
+
 async function ask(name: string, question: () => unknown, password?: string): Answer {
   // A NUL makes some back ends fail, which would pass for an outage, and others cut the name short.
   if (typeof name !== 'string' || name === '' || name.length > 1024 || /\p{Cc}/u.test(name)) return undefined;
@@ -64,25 +70,42 @@ async function ask(name: string, question: () => unknown, password?: string): An
   try {
     answer = await question();
   } catch (cause) {
-    throw outage(cause, password);
+    throw outage(cause, name, password);
   }
   return answer === undefined || answer === null || answer === false ? undefined : principalFrom(answer, 'A realm');
 }
 
-function outage(cause: unknown, password: string | undefined): PipeweaveError {
+function outage(error: unknown, name: string, password: string | undefined): PipeweaveError {
   // The error is going to be logged, and a driver may have put its whole request into it.
-  if (password !== undefined && holds(cause, password)) {
+  if (password !== undefined && holds(error, name, password)) {
     const message = 'The realm could not answer. Its error is left out, because it holds the password.';
     return new PipeweaveError('PW_REALM_UNAVAILABLE', message);
   }
-  if (cause instanceof PipeweaveError && cause.code === 'PW_REALM_UNAVAILABLE') return cause;
-  return new PipeweaveError('PW_REALM_UNAVAILABLE', `The realm could not answer: ${messageOf(cause)}`, { cause });
+  const named = error instanceof PipeweaveError && error.code === 'PW_REALM_UNAVAILABLE';
+  const [message, cause] = named
+    ? [error.message, error.cause]
+    : [`The realm could not answer: ${messageOf(error)}`, error];
+  return new PipeweaveError(
+    'PW_REALM_UNAVAILABLE',
+    message,
+    cause === undefined ? undefined : { cause: password === undefined ? cause : bare(cause) },
+  );
 }
 
-function holds(error: unknown, password: string): boolean {
+function holds(error: unknown, name: string, password: string): boolean {
   const text = inspect(error, { depth: 6, maxStringLength: null, breakLength: Infinity });
-  const spellings = [inspect(password), JSON.stringify(password)].map((quoted) => quoted.slice(1, -1));
-  return [password, ...spellings, new URLSearchParams({ '': password }).toString().slice(1)].some((spelling) =>
-    text.includes(spelling),
-  );
+  return [
+    password,
+    ...[inspect(password), JSON.stringify(password)].map((quoted) => quoted.slice(1, -1)),
+    new URLSearchParams({ '': password }).toString().slice(1),
+    escape(Buffer.from(password).toString()),
+    Buffer.from(`${name}:${password}`).toString('base64'),
+  ].some((spelling) => text.includes(spelling));
+}
+
+/** An error's texts without its other fields, which can hold a password in more forms than can be searched for. */
+function bare(error: unknown, depth = 4): Error {
+  const { name = 'Error', stack, code, cause } = Object(error) as NodeJS.ErrnoException;
+  const copy = new Error(messageOf(error), cause !== undefined && depth > 0 ? { cause: bare(cause, depth - 1) } : {});
+  return Object.assign(copy, { name, stack }, code !== undefined && { code });
 }

@@ -4,6 +4,7 @@ import { checkChoice, invalidOption } from '../../errors/options';
 import type { DigestAlgorithm, DigestAttempt } from '../../http/access/realm';
 import { DIGEST_ALGORITHMS } from '../crypto';
 import {
+  ha1Of,
   PASSWORD_FORMATS,
   readStoredPassword,
   type PasswordFormat,
@@ -83,6 +84,8 @@ export class PasswordChecker {
 
   checkDigest({ name, realmName, algorithm, verify }: DigestAttempt, stored: StoredPassword | undefined): boolean {
     const ha1 = stored?.ha1?.(name, realmName, algorithm);
-    return verify(ha1 ?? this.secret.toString('hex')) && ha1 !== undefined;
+    // A response does not show that its password is empty, so the stored one has to.
+    const empty = ha1Of(algorithm, name, realmName, '');
+    return verify(ha1 ?? this.secret.toString('hex')) && ha1 !== undefined && ha1 !== empty;
   }
 }

@@ -1,5 +1,6 @@
 import { randomBytes, scrypt } from 'node:crypto';
 import { invalidOption } from '../../errors/options';
+import { isPassword } from '../../http/access/checked-realm';
 import { isSame } from '../crypto';
 
 /** N is 2 to the `ln`. This takes 32 MiB, and is one of the settings that OWASP lists. */
@@ -18,7 +19,7 @@ const format = (salt: Buffer, hash: Buffer): string =>
  * await pool.query('UPDATE users SET user_pass = $1 WHERE user_name = $2', [await hashPassword(password), name]);
  */
 export async function hashPassword(password: string): Promise<string> {
-  if (typeof password !== 'string' || password === '') throw invalidOption('A password must be text, and not empty.');
+  if (!isPassword(password)) throw invalidOption('A password must be text of 1 to 4,096 characters, with no NUL.');
   const salt = randomBytes(16);
   return format(salt, await derive(password, salt, 32, COST));
 }
