@@ -2,7 +2,7 @@ import { createHmac, generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { jwtAuth, signJwt } from 'pipeweave/security';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { guarded, SECRET } from './support';
 
 const claims = { sub: 'ana', roles: ['admin'] };
@@ -70,6 +70,12 @@ it('reads named and nested claims, and keeps them as attributes', async () => {
   expect(response.json()).toMatchObject({ name: 'a@shop.test', roles: ['read', 'write'], attributes: { iss: 'us' } });
 });
 
+it('takes null for no roles', async () => {
+  const { answer } = await site({ secret: SECRET });
+  const headers = bearer(token({ roles: null }));
+  expect([await answer('/', headers), await answer('/admin', headers)]).toEqual(['ana', 403]);
+});
+
 it('renews a token for as long as it was first good', async () => {
   const { send, answer } = await site({ secret: SECRET, updateExpire: true, audience: 'shop' });
   const { headers } = await send('/', bearer(token({ iat: now() - 540, exp: now() + 60 })));
@@ -130,6 +136,39 @@ describe('a JWKS address', () => {
     expect([await answer('/admin', gone), await answer('/admin', gone), state.fetches]).toEqual([401, 401, 1]);
   });
 
+  it('may list several keys for a token that names none', async () => {
+    const { state, rotate, options } = await provider();
+    const { answer } = await site(options);
+    const [gone, old] = [await rotate(undefined), await rotate(undefined)];
+    const [kept] = state.keys;
+    const current = await rotate(undefined);
+    state.keys.push(kept);
+    expect([await answer('/admin', old), await answer('/admin', current), await answer('/admin', gone)]).toEqual([
+      'ana',
+      'ana',
+      401,
+    ]);
+  });
+
+  it('is not fetched again for every unknown key while it is down', async () => {
+    const { state, rotate, options } = await provider();
+    const { answer } = await site(options);
+    const [unknown, known] = [await rotate('gone'), await rotate('current')];
+    await answer('/admin', known);
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 31_000 });
+    onTestFinished(() => void vi.useRealTimers());
+    state.status = 500;
+    expect([await answer('/', unknown), await answer('/', unknown), await answer('/', known), state.fetches]).toEqual([
+      503,
+      503,
+      'ana',
+      2,
+    ]);
+    state.status = 200;
+    vi.setSystemTime(Date.now() + 31_000);
+    expect([await answer('/', unknown), state.fetches]).toEqual([401, 3]);
+  });
+
   it('that is down is a 503', async () => {
     const { state, rotate, options } = await provider();
     const [{ answer }, headers] = [await site(options), await rotate('one')];
@@ -148,6 +187,7 @@ it.each([
   [{ secret: SECRET, audience: undefined }, 'needs the audience'],
   [{ publicKey: 'key.pem' }, 'not its path'],
   [{ jwksUrl: 'http://id.test/keys' }, 'https URL'],
+  [{ jwksUrl: 'https://me:pw@id.test/keys', issuer: false, audience: false }, 'no name or password'],
   [{ jwksUrl: 'https://id.test/keys', issuer: 'us' }, 'needs the audience'],
   [{ jwksUrl: 'https://id.test/keys', issuer: false, audience: false, updateExpire: true }, 'needs a secret'],
 ])('refuses the options %j', (options, message) => expect(() => jwtAuth(options as never)).toThrow(message));

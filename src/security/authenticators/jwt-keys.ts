@@ -76,10 +76,20 @@ function remoteKeys({ jwksUrl = '', jwksCacheMs = 600_000, jwksCooldownMs = 30_0
   const local = url?.protocol === 'http:' && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
   if (!url || (url.protocol !== 'https:' && !local))
     throw invalidOption('The jwksUrl of jwtAuth() must be an https URL.');
-  const { createRemoteJWKSet, errors } = loadJose();
+  // fetch() refuses them, with an error that quotes them.
+  if (url.username || url.password)
+    throw invalidOption('The jwksUrl of jwtAuth() must have no name or password in it.');
+  const { createRemoteJWKSet, customFetch, errors } = loadJose();
+  let askedAt = -Infinity;
   const keys = createRemoteJWKSet(url, {
     cacheMaxAge: checkMs('jwksCacheMs', jwksCacheMs),
     cooldownDuration: checkMs('jwksCooldownMs', jwksCooldownMs),
+    // jose cools down only after a success, so made-up key ids would each reach a provider that is failing.
+    async [customFetch](address: string, init: RequestInit): Promise<Response> {
+      if (keys.fresh && Date.now() - askedAt < jwksCooldownMs) throw new Error('The last fetch failed a moment ago.');
+      askedAt = Date.now();
+      return fetch(address, init);
+    },
   });
   return (header, token) =>
     keys(header, token).catch((cause: unknown) => {

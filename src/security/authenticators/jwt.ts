@@ -48,7 +48,7 @@ const KEYS = [
 export function jwtAuth(options: JwtAuthOptions): Valve {
   const base = valveBase('jwtAuth', options, KEYS);
   const { secret, cookieName, userClaim = 'sub', rolesClaim = 'roles' } = options;
-  const { jwtVerify } = loadJose();
+  const { jwtVerify, errors } = loadJose();
   const { getKey, algorithms } = verifyingKeyOf(options);
   const [issuer, audience] = [accepted(options, 'issuer'), accepted(options, 'audience')];
   const clockTolerance = checkMs('clockToleranceMs', options.clockToleranceMs ?? 0) / 1000;
@@ -65,7 +65,7 @@ export function jwtAuth(options: JwtAuthOptions): Valve {
     ((cookieName && parse(exchange.request.headers.cookie ?? '')[cookieName]) || undefined);
 
   function principalOf(claims: JWTPayload): Principal | false {
-    const [name, listed = []] = [claimOf(claims, userClaim), claimOf(claims, rolesClaim)];
+    const [name, listed] = [claimOf(claims, userClaim), claimOf(claims, rolesClaim) ?? []];
     const roles = typeof listed === 'string' ? listed.split(' ').filter(Boolean) : listed;
     return typeof name === 'string' && name !== '' && isTextList(roles) && { name, roles, attributes: claims };
   }
@@ -79,8 +79,14 @@ export function jwtAuth(options: JwtAuthOptions): Valve {
 
   async function verify(exchange: Exchange, token: string): Promise<Principal | false> {
     const checks = { algorithms, issuer, audience, clockTolerance, requiredClaims: ['exp'] };
-    const verified = await jwtVerify(token, getKey, checks).catch((error: unknown) => {
+    const verified = await jwtVerify(token, getKey, checks).catch(async (error: unknown) => {
       if (error instanceof PipeweaveError) throw error;
+      // A token need not name its key, and during a rotation several fit.
+      for await (const key of error instanceof errors.JWKSMultipleMatchingKeys ? error : []) {
+        const result = await jwtVerify(token, key, checks).catch(() => undefined);
+        if (result) return result;
+      }
+      return undefined;
     });
     const principal = verified ? principalOf(verified.payload) : false;
     if (principal && updateExpire) await renew(exchange, verified!);
