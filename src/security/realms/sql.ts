@@ -1,4 +1,5 @@
 import { checkKeys, checkMs, invalidOption } from '../../errors/options';
+import { messageOf } from '../../errors/pipeweave-error';
 import { CheckedRealm } from '../../http/access/checked-realm';
 import type { Realm } from '../../http/access/realm';
 import { SqlClient, type SqlDialect, type SqlQuery } from '../../http/sql-query';
@@ -44,7 +45,11 @@ export function sqlRealm(options: SqlRealmOptions): Realm {
   let logger = defaultLogger;
 
   async function find(asked: string): Promise<Account | undefined> {
-    const asking = client.rows(statement, [asked]);
+    // It could not be told from a padded name, which may be another user's.
+    if (asked !== asked.trimEnd()) return undefined;
+    const asking = client
+      .rows(statement, [asked])
+      .catch((error) => (misfits(asked, error) ? [] : Promise.reject(error)));
     if (!(await endsWithin(timeoutMs, asking))) throw new Error(`The database took over ${timeoutMs} ms.`);
     const rows = await asking;
     if (rows.length === 0) return undefined;
@@ -76,6 +81,14 @@ function statementOf(client: SqlClient, options: SqlRealmOptions): string {
   if (roleTable === false) return `SELECT ${columns} ${from} ${where}`;
   const join = `LEFT JOIN ${client.table('roleTable', roleTable)} r ON r.${client.column('roleUserColumn', roleUserColumn)} = ${name}`;
   return `SELECT ${columns}, r.${client.column('roleNameColumn', roleNameColumn)} ${as('role')} ${from} ${join} ${where}`;
+}
+
+/** Whether an error says only that the column's type or character set cannot hold the name. */
+function misfits(name: string, error: unknown): boolean {
+  const { code, errno } = Object(error) as { code?: unknown; errno?: unknown };
+  // A broken view or join gives these codes too, so the name must be to blame.
+  if (code === '22P02' || code === '22003') return messageOf(error).includes(`"${name}"`);
+  return (code === '22P05' || errno === 1267 || errno === 3988) && /\P{ASCII}/u.test(name);
 }
 
 /** CHAR columns come padded with spaces, and binary ones as bytes. */

@@ -23,6 +23,7 @@ const ENTRIES = [
     userPassword: ssha(password),
     employeeType: roles,
   })),
+  { dn: dnOf('Müller, B'), objectClass: 'person', cn: ['ana', 'Müller, B'], sn: 'other', userPassword: ANA.password },
   ...['admin', 'auditor', 'clerk'].map((role) => ({
     dn: `cn=${role},dc=shop`,
     objectClass: 'groupOfNames',
@@ -58,6 +59,14 @@ describe('by comparing, over ldaps', () =>
 it("needs no account of its own with a pattern, and gives the directory's spelling", async () => {
   const realm = await started(realmOf({ ...byPattern, ...groups }));
   expect(await realm.authenticate(' ANA', ANA.password)).toMatchObject({ name: 'ana', roles: ['admin'] });
+});
+
+it('names a user with several names by the one in the DN', async () => {
+  expect(await nameBy(await started(realmOf(byPattern)), 'müller, b')).toBe('Müller, B');
+});
+
+it('takes a password that is too long for the directory as wrong, and not as an outage', async () => {
+  expect(await (await started(realmOf(byPattern))).authenticate('ana', 'x'.repeat(300_000))).toBeUndefined();
 });
 
 it('signs in by another attribute, but not by one that several users share', async () => {

@@ -47,3 +47,8 @@ describe('the session store', () => sessionStoreContract(() => sqlSessionStore(o
 it("gives the table's spelling of a name that the collation matches", async () => {
   expect((await sqlRealm({ ...options, passwordFormats: ['plain'] }).authenticate('ZOE', 'größe£'))?.name).toBe('zoë');
 });
+
+it('does not know a name that the character set of its column cannot hold', async () => {
+  await pool.query('CREATE TABLE old (user_name VARCHAR(50), user_pass VARCHAR(200)) CHARACTER SET latin1');
+  expect(await sqlRealm({ ...options, userTable: 'old', roleTable: false }).findUser!('Łukasz')).toBeUndefined();
+});

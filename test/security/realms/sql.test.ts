@@ -55,3 +55,20 @@ it('is unavailable when the query fails or hangs', async () => {
 });
 
 it('refuses a name that is not one', () => expect(() => sqlRealm({ query, userTable: 'a; b' })).toThrow('userTable'));
+
+it('does not take a name that ends in a space for the one without', async () => {
+  await db.exec(`CREATE TABLE alike (user_name TEXT, user_pass TEXT)`);
+  const realm = sqlRealm({ query, userTable: 'alike', roleTable: false, passwordFormats: ['plain'] });
+  for (const name of ['ana ', 'ana\u00a0']) {
+    await query(`INSERT INTO alike VALUES ($1, 'mine')`, [name]);
+    expect(await realm.authenticate(name, 'mine')).toBeUndefined();
+  }
+});
+
+it('does not know a name that its column cannot hold', async () => {
+  await db.exec(`CREATE TABLE numbered (user_name INTEGER, user_pass TEXT); INSERT INTO numbered VALUES (7, 'right')`);
+  const realm = sqlRealm({ query, userTable: 'numbered', roleTable: false, passwordFormats: ['plain'] });
+  const names = [];
+  for (const name of ['7', 'ana', '99999999999']) names.push((await realm.authenticate(name, 'right'))?.name);
+  expect(names).toEqual(['7', undefined, undefined]);
+});

@@ -8,7 +8,7 @@ import { defaultLogger, logError } from '../../../lifecycle/logger';
 import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../../passwords/checker';
 import { accountRealm, type Account } from '../accounts';
 import { Directory, loadLdap, type DirectoryOptions } from './directory';
-import { bindsAs, checkFilter, fillDn, fillFilter, readEntry, valuesOf } from './queries';
+import { bindsAs, checkFilter, fillDn, fillFilter, nameOf, readEntry, valuesOf } from './queries';
 
 /** Give `userPattern`, or `userBase` and `userSearch`. */
 export interface LdapRealmOptions extends DirectoryOptions, PasswordOptions {
@@ -93,7 +93,7 @@ export function ldapRealm(options: LdapRealmOptions): Realm {
 
   async function principalOf(client: Client, entry: Entry): Promise<Principal> {
     // The directory's spelling, so that `ANA` and `ana` are one principal.
-    const [name] = valuesOf(entry, nameAttribute);
+    const name = nameOf(entry, nameAttribute);
     if (name === undefined)
       throw new Error(`${entry.dn} shows no ${nameAttribute}. Set nameAttribute to one that it does.`);
     const roles = valuesOf(entry, roleAttribute);

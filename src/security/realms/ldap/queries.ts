@@ -1,3 +1,4 @@
+import { escape, unescape } from 'node:querystring';
 import type { Client, Entry } from 'ldapts';
 import { invalidOption } from '../../../errors/options';
 import { messageOf } from '../../../errors/pipeweave-error';
@@ -24,6 +25,8 @@ export function fillFilter(pattern: string, values: { readonly name: string; rea
 export function checkFilter(option: string, pattern: string): void {
   try {
     if (!/\{(name|dn)\}/.test(pattern)) throw new Error('it has neither {name} nor {dn}');
+    // ldapts 8 closes what is left open, perhaps not where it was meant to be.
+    if (pattern.split('(').length !== pattern.split(')').length) throw new Error('its parentheses do not pair up');
     loadLdap().FilterParser.parseString(fillFilter(pattern, { name: 'x', dn: 'x' }));
   } catch (cause) {
     throw invalidOption(
@@ -57,4 +60,14 @@ export async function readEntry(client: Client, dn: string, attributes: string[]
 export function valuesOf(entry: Entry, attribute: string | undefined): string[] {
   const found = Object.entries(entry).filter(([key]) => key.toLowerCase() === attribute?.toLowerCase());
   return found.flatMap(([, values]) => [values].flat().map(String)).filter(Boolean);
+}
+
+/** Of several values, the one in the entry's DN. Their order means nothing, and users can often add their own. */
+export function nameOf(entry: Entry, attribute: string | undefined): string | undefined {
+  const values = valuesOf(entry, attribute);
+  const [, written = ''] = /^[^=]*=((?:[^\\,+]|\\.)*)/s.exec(entry.dn) ?? [];
+  const escaped = written.replace(/\\([\da-f]{2})|\\?(.)/gisu, (_all, hex, character) =>
+    hex ? `%${hex}` : escape(character),
+  );
+  return values.find((value) => value.toLowerCase() === unescape(escaped).toLowerCase()) ?? values[0];
 }
