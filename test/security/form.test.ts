@@ -116,6 +116,16 @@ describe('a saved request', () => {
     expect([(await login('', ANA)).headers.location, await sees('/echo')]).toEqual(['/echo', 'GET ']);
   });
 
+  it('is not a part of the login page on plain HTTP either, where browsers send no Sec-Fetch-Dest', async () => {
+    const { sees, login } = await site();
+    const referer = 'http://localhost/report';
+    await sees('/report', { headers: { accept: 'text/html,*/*;q=0.8', referer } });
+    await sees('/favicon.ico', { headers: { accept: 'image/avif,image/webp,*/*;q=0.8' } });
+    await sees('/site.css', { headers: { accept: 'text/css,*/*;q=0.1' } });
+    await sees('/site.js', { headers: { accept: '*/*', referer } });
+    expect((await login('', ANA)).headers.location).toBe('/report');
+  });
+
   it('does not get round csrf()', async () => {
     const { sees, login } = await site({ valves: [form(), csrf()] });
     await sees('/echo', { body: 'pay' });
@@ -163,6 +173,23 @@ it('lets no password or token reach a store or a log', async () => {
   expect(all).toContain('"name":"bo"');
   for (const secret of ['hidden', btoa('password=hidden'), 'eyJ', cookies().split('=')[1]])
     expect(all).not.toContain(secret);
+});
+
+it.each([
+  ['/a?next=/b?access_token=hidden&c=1', '/a?next=***&c=1'],
+  ['/a?next=%2Fb%3Faccess_token%3Dhidden&c=1', '/a?next=***&c=1'],
+  ['/a#access_token=hidden', '/a#access_token=***'],
+  ['/a;token=hidden', '/a;token=***'],
+  ['/a?password=hidden?a=hidden;b=hidden', '/a?password=***'],
+  ['http://ana:hidden@localhost/a?b=c@d', 'http://***@localhost/a?b=c@d'],
+  ['/tokens/a=b?q=token', '/tokens/a=b?q=token'],
+])('logs %s as %s', async (url, logged) => {
+  const directory = emptyDirectory();
+  const log = accessLog({ directory, rotatable: false, pattern: '%r %{Referer}i %{X-Api-Key}i %{X-CSRF-Token}i' });
+  const { server, send } = await site({}, { valves: [log] });
+  await send(url, { referer: url, 'x-api-key': 'hidden', 'x-csrf-token': 'hidden' });
+  await server.stop();
+  expect(readFileSync(join(directory, 'access_log'), 'utf8')).toBe(`GET ${logged} HTTP/1.1 ${logged} *** ***\n`);
 });
 
 describe('login() and logout()', () => {

@@ -22,13 +22,15 @@ const NAMED = new Map([
 const targetOf = ({ exchange: { request } }: LogEntry): string =>
   withoutSecrets(Reflect.get(request, 'originalUrl') ?? request.url ?? '');
 
-const SECRET_HEADER = /^((proxy-)?authorization|x-auth|(set-)?cookie)$/i;
+const SECRET_HEADER = /^((proxy-)?authorization|x-auth|(set-)?cookie)$|token|passw|secret|api-?key/i;
 const SECRET_PARAMETER = /token|passw/i;
 
 function withoutSecrets(url: string): string {
-  return url.replace(/([?&])([^?&=]*)=[^&]*/g, (pair, mark: string, name: string) =>
-    SECRET_PARAMETER.test(unescape(name)) ? `${mark}${name}=***` : pair,
-  );
+  return url.replace(/^(https?:\/\/)[^/?#]*@/i, '$1***@').replace(/[?&#][^?&#=]*=[^&]*|;[^;?/=]*=[^;?/]*/g, (pair) => {
+    // Up to the last `=`, since a value may be a URL with parameters of its own.
+    const text = unescape(pair);
+    return SECRET_PARAMETER.test(text.slice(0, text.lastIndexOf('='))) ? `${pair.split('=', 1)[0]}=***` : pair;
+  });
 }
 
 function headerText(name: string, value: unknown): unknown {

@@ -71,8 +71,7 @@ export function formAuth(options: FormAuthOptions): Valve {
     },
     async prompt(exchange: OpenExchange) {
       // The login page's own icon or script must not take the place of the page that was asked for.
-      const destination = exchange.request.headers['sec-fetch-dest'] ?? 'document';
-      if (destination === 'document' || destination === 'iframe') {
+      if (isPage(exchange)) {
         const request = await describe(exchange);
         await saveRequest((await exchange.session()) as OpenSession, request);
       }
@@ -102,6 +101,13 @@ function pathOf(option: string, page: string): string {
 
 function isRead({ method }: OpenExchange): boolean {
   return method === 'GET' || method === 'HEAD';
+}
+
+/** Without `Sec-Fetch-Dest`, a browser still asks for a page as HTML, and for its parts with a type or a referrer. */
+function isPage({ request: { headers } }: OpenExchange): boolean {
+  const { accept = '', referer, 'sec-fetch-dest': destination } = headers;
+  if (destination !== undefined) return destination === 'document' || destination === 'iframe';
+  return accept.includes('text/html') || (referer === undefined && !/^(image\/|text\/css)/.test(accept));
 }
 
 /** Browsers send `Sec-Fetch-Site` only to HTTPS and localhost, and `Origin` with every post. */
