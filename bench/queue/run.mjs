@@ -8,7 +8,7 @@ import { Redis } from 'ioredis';
 import { machine, median, number, table, writeFigures } from '../report.mjs';
 import { CONTENDERS } from './contenders.mjs';
 
-const { values } = parseArgs({ options: { rounds: { type: 'string', default: '5' }, write: { type: 'boolean' } } });
+const { values } = parseArgs({ options: { rounds: { type: 'string', default: '7' }, write: { type: 'boolean' } } });
 const [RUNS, WARM_UP] = [12_000, 4000];
 
 const probe = createServer().listen(0, '127.0.0.1');
@@ -50,7 +50,8 @@ for (const workerCount of [1, 2]) {
     bare.push(await runsPerSecond('bare BullMQ', workerCount));
   }
   const cell = (rates) => `${number(median(rates))} (${number(Math.min(...rates))} to ${number(Math.max(...rates))})`;
-  const ratio = median(ours) / median(bare);
+  // Of neighbouring rounds, since a shared machine's speed drifts.
+  const ratio = median(ours.map((rate, round) => rate / bare[round]));
   rows.push([workerCount, cell(ours), cell(bare), ratio.toFixed(2), ratio >= 0.9 ? 'met' : '**missed**']);
 }
 const version = /redis_version:(\S+)/.exec(await redis.info('server'))[1];

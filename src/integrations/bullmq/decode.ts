@@ -12,8 +12,12 @@ export function decode<T = unknown>(encoded: Encoded, classes: Classes): T {
 
   function fill(made: object, fields: Encoded): object {
     note(made);
-    for (const [key, inner] of Object.entries(fields as Fields)) {
-      Object.defineProperty(made, key, { value: read(inner), enumerable: true, writable: true, configurable: true });
+    for (const key of Object.keys(fields as Fields)) {
+      const value = read((fields as Fields)[key]);
+      // Assigning is faster, but would call an inherited setter.
+      if (key in made)
+        Object.defineProperty(made, key, { value, enumerable: true, writable: true, configurable: true });
+      else (made as Record<string, unknown>)[key] = value;
     }
     return made;
   }

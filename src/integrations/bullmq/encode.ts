@@ -39,12 +39,13 @@ class Encoder {
   }
 
   private object(value: object): Encoded {
+    const prototype: unknown = Object.getPrototypeOf(value);
+    if (prototype === Object.prototype)
+      return '$' in value ? { $: 'object', v: this.fields(value) } : this.fields(value);
     const name = this.classes.nameOf(value);
     if (value instanceof Error) return this.error(value, name);
     if (name !== undefined) return { $: 'instance', class: name, v: this.fields(value) };
-    switch (Object.getPrototypeOf(value)) {
-      case Object.prototype:
-        return Object.hasOwn(value, '$') ? { $: 'object', v: this.fields(value) } : this.fields(value);
+    switch (prototype) {
       case null:
         return { $: 'dictionary', v: this.fields(value) };
       case Array.prototype:
@@ -77,9 +78,10 @@ class Encoder {
   }
 
   private fields(value: object): Record<string, Encoded> {
-    // With no prototype, a key named `__proto__` is a key like any other.
-    const fields: Record<string, Encoded> = Object.create(null);
-    for (const key of Reflect.ownKeys(value)) {
+    // `JSON.stringify` is slow on an object with no prototype, but only there is `__proto__` a key like any other.
+    const fields: Record<string, Encoded> = Object.hasOwn(value, '__proto__') ? Object.create(null) : {};
+    const symbols = Object.getOwnPropertySymbols(value);
+    for (const key of symbols.length > 0 ? symbols : Object.getOwnPropertyNames(value)) {
       const { value: inner, enumerable, get, set } = Object.getOwnPropertyDescriptor(value, key)!;
       this.path.push(String(key));
       if (typeof key === 'symbol' || !enumerable || (get ?? set)) {
@@ -92,7 +94,7 @@ class Encoder {
   }
 
   private items(items: Iterable<unknown>): Encoded[] {
-    return Array.from(items, (item, index) => this.at(index, item));
+    return [...items].map((item, index) => this.at(index, item));
   }
 
   private entries(map: ReadonlyMap<unknown, unknown>): Encoded[] {

@@ -6,6 +6,7 @@ import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { endsWithin } from '../../lifecycle/deadline';
 import { logError, type Logger } from '../../lifecycle/logger';
 import { Attempt } from './attempt';
+import { CheckpointWriter } from './checkpoints';
 import type { Classes } from './classes';
 import { Connection, loadBullMq } from './connection';
 import { DurableChain } from './durable-chain';
@@ -23,15 +24,8 @@ import type { QueueOptions, Worker, WorkerOptions } from './queue';
 import { readSnapshot } from './snapshot';
 import { withinTrace } from './trace';
 
-/** BullMQ's own `updateProgress` does not look at the lock, so a worker that had lost a run could overwrite its successor. */
-const SAVE = `
-  if redis.call('GET', KEYS[2]) ~= ARGV[1] then return 0 end
-  redis.call('HSET', KEYS[1], 'progress', ARGV[2])
-  return 1`;
 /** How many times a run is offered to other workers within `handOverMs`. */
 const OFFERS = 10;
-
-type Saver = { saveCheckpoint(job: string, lock: string, token: string, checkpoint: string): Promise<number | string> };
 
 export interface Workplace {
   readonly options: QueueOptions;
@@ -44,6 +38,7 @@ export interface Workplace {
 /** Takes jobs from BullMQ, makes an `Attempt` of each, and tells BullMQ how it ended. */
 export class QueueWorker implements Worker {
   private readonly connection: Connection;
+  private readonly writer: CheckpointWriter;
   private readonly settings: Required<WorkerOptions>;
   private readonly attempts = new Map<Attempt, string>();
   private worker: BullWorker | undefined;
@@ -67,7 +62,7 @@ export class QueueWorker implements Worker {
       ),
     };
     this.connection = new Connection(place.options.connection, true, place.logger);
-    this.connection.client.defineCommand('saveCheckpoint', { numberOfKeys: 2, lua: SAVE });
+    this.writer = new CheckpointWriter(this.connection.client, concurrency);
     place.runtime.beforeClose.add(this.close);
   }
 
@@ -153,17 +148,10 @@ export class QueueWorker implements Worker {
       const fix = 'Retry it on a worker that has the old chain, or with { restart: true }.';
       throw new Error(`The chain of ${nameOf(type)} has changed since the run's checkpoint. ${fix}`);
     }
+    const key = this.worker!.toKey(job.id!);
     const mayRetry = attemptsMade + 1 < (job.opts.attempts ?? 1);
-    const save = (next: Checkpoint): Promise<void> => this.save(job.id!, token, next);
+    const save = (next: Checkpoint): Promise<void> => this.writer.save(key, token, next);
     return new Attempt({ id: job.id!, chain, classes, checkpoint, snapshot, attemptsMade, mayRetry, save });
-  }
-
-  private async save(id: string, token: string, checkpoint: Checkpoint): Promise<void> {
-    const key = this.worker!.toKey(id);
-    const client = this.connection.client as unknown as Saver;
-    if (!Number(await client.saveCheckpoint(key, `${key}:lock`, token, JSON.stringify(checkpoint)))) {
-      throw new Error('its lock has run out. Raise lockMs, or find what blocks the event loop.');
-    }
   }
 
   /** During a deployment another worker may know the run. Its checkpoint is left as it is either way. */

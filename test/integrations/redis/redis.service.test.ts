@@ -1,10 +1,12 @@
 import { join } from 'node:path';
 import { redisLockOutStore, redisNonceStore, redisSessionStore, redisSignOnStore } from 'pipeweave/redis';
+import { lockOutRealm, memoryRealm } from 'pipeweave/security';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { newKey, sessionStoreContract, stored } from '../../http/sessions/contract';
 import { signOnContract } from '../../security/sign-on-contract';
 import { lockOutStoreContract, nonceStoreContract } from '../../security/store-contracts';
-import { visitor } from '../../security/support';
+import { commands, expectStoredLogins } from '../../security/stored-logins';
+import { ANA, BO, visitor } from '../../security/support';
 import { startChild } from '../../support/child';
 import { startRedis } from '../../support/redis';
 
@@ -29,6 +31,18 @@ it('gives each expired session to one of several sweepers, and leaves no key beh
     keys.sort(),
     [],
   ]);
+});
+
+it('opens the keys of format 1', async () => {
+  const { client } = redis;
+  for (const command of commands) await client.call(...command);
+  await expectStoredLogins(redisSessionStore({ client }));
+  const nonces = redisNonceStore({ client });
+  expect([await nonces.spend('nonce', 2), await nonces.spend('nonce', 1)]).toEqual(['refused', 'accepted']);
+  const realm = lockOutRealm({ realm: memoryRealm({ users: [ANA, BO] }), store: redisLockOutStore({ client }) });
+  const names = [ANA, BO].map(async ({ name, password }) => (await realm.authenticate(name, password))?.name);
+  expect(await Promise.all(names)).toEqual(['ana', undefined]);
+  await client.flushall();
 });
 
 describe('two server processes', () => {
