@@ -9,7 +9,7 @@ import type { BoundChain } from './chains';
 
 export interface StepDescription {
   readonly name: string;
-  readonly type: 'handle' | 'around' | 'flow' | 'body';
+  readonly kind: 'handle' | 'around' | 'flow' | 'body';
   readonly async: boolean;
   readonly hooks: readonly ('after' | 'compensate')[];
   readonly order?: number;
@@ -72,12 +72,12 @@ function describeChain(chain: BoundChain): ChainDescription {
 }
 
 /** `holder` names what the step is listed in, for one that has no placement of its own. */
-export function describeStep(node: StepNode, holder: string): StepDescription {
+function describeStep(node: StepNode, holder: string): StepDescription {
   const { name, async, composite, placement } = node;
   const shape = node.type?.prototype ?? node.instance ?? {};
   return withoutUndefined({
     name,
-    type: composite ? 'flow' : node.body ? 'body' : shape.around ? 'around' : 'handle',
+    kind: composite ? 'flow' : node.body ? 'body' : shape.around ? 'around' : 'handle',
     async,
     hooks: (['after', 'compensate'] as const).filter((hook) => shape[hook]),
     order: placement?.order,

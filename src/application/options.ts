@@ -29,7 +29,7 @@ export interface ApplicationOptions extends EngineOptions {
   /** How often `onTick` is called. Default 10,000. */
   readonly tickIntervalMs?: number;
   /** How long `close` waits for runs in flight. Default 10,000. */
-  readonly closeTimeoutMs?: number;
+  readonly drainTimeoutMs?: number;
   /** Closes the application before a signal ends the process. `true` means SIGINT and SIGTERM. */
   readonly closeOnSignals?: boolean | readonly `SIG${string}`[];
   /** Subscribed before start-up, so it is told of every state. */
@@ -42,7 +42,7 @@ const TYPES = { ambient: 'boolean', importFile: 'function', onEvent: 'function' 
 const KEYS = [
   ...LISTS,
   ...['importFile', 'modules', 'parent', 'pool', 'logger', 'ambient'],
-  ...['tickIntervalMs', 'closeTimeoutMs', 'closeOnSignals', 'onEvent'],
+  ...['tickIntervalMs', 'drainTimeoutMs', 'closeOnSignals', 'onEvent'],
 ];
 
 export function checkApplicationOptions(owner: string, options: ApplicationOptions): void {
@@ -58,7 +58,7 @@ export function checkApplicationOptions(owner: string, options: ApplicationOptio
   }
   checkSignals(options.closeOnSignals ?? false);
   if (options.tickIntervalMs !== undefined) checkMs('tickIntervalMs', options.tickIntervalMs, 1);
-  if (options.closeTimeoutMs !== undefined) checkMs('closeTimeoutMs', options.closeTimeoutMs);
+  if (options.drainTimeoutMs !== undefined) checkMs('drainTimeoutMs', options.drainTimeoutMs);
   if (options.logger !== undefined && LEVELS.some((level) => typeof options.logger?.[level] !== 'function')) {
     throw invalidOption('The logger needs debug, info, warn and error methods, as console and pino have.');
   }

@@ -160,9 +160,9 @@ export class Runtime implements Application {
     for (const stop of [...this.beforeClose].reverse()) await stop();
     this.executor.close();
     const { activity, logger } = this.environment;
-    const { closeTimeoutMs = 10_000 } = this.plan.options;
-    if (await endsWithin(closeTimeoutMs, activity.idle())) return;
-    const message = `Runs were still in flight ${closeTimeoutMs} ms after close(). Raise closeTimeoutMs, or find what is slow.`;
+    const { drainTimeoutMs = 10_000 } = this.plan.options;
+    if (await endsWithin(drainTimeoutMs, activity.idle())) return;
+    const message = `Runs were still in flight ${drainTimeoutMs} ms after close(). Raise drainTimeoutMs, or find what is slow.`;
     const error = new PipeweaveError('PW_CLOSED', message);
     this.pool.abandon(error);
     logError(logger, error, 'The application is stopping without waiting any longer.');

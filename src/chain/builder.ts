@@ -41,7 +41,7 @@ export const strictPlanner: Planner = {
 /** Counts the edits of all chains, so that a run learns in one comparison that no chain inside it has changed. */
 let edits = 0;
 
-export class ChainBuilder<Context> extends Composite<Context> implements Chain<Context> {
+class ChainBuilder<Context> extends Composite<Context> implements Chain<Context> {
   private entries: StepEntry[] = [];
   private basic: StepEntry | undefined;
   editedAt = 0;

@@ -4,17 +4,9 @@ export { createServer } from './create-server';
 export { Endpoint, Valve } from './decorators';
 export type { Exchange } from './exchange';
 export { HttpError } from './http-error';
-export type { InjectedResponse, InjectOptions } from './inject';
+export type { InjectedResponse } from './inject';
 export { fromMiddleware, toMiddleware, type Middleware } from './middleware';
-export type {
-  ConnectorOptions,
-  ContextOptions,
-  EndpointEntry,
-  HostOptions,
-  Limits,
-  ServerOptions,
-  ValveEntry,
-} from './options';
+export type { ContextOptions, EndpointEntry, HostOptions, ServerOptions, ValveEntry } from './options';
 export type { Container, ContainerDescription, ContainerEvent, Context, Host, Server } from './server';
 
 export { fileSessionStore, memorySessionStore, sqlSessionStore } from './sessions';

@@ -52,7 +52,7 @@ export function sendStream(exchange: ExchangeInsides, value: AsyncIterable<unkno
   });
 }
 
-export function isClosed(response: ServerResponse): boolean {
+function isClosed(response: ServerResponse): boolean {
   return response.closed || (response.socket === null && !response.writableFinished && response.req.socket.destroyed);
 }
 

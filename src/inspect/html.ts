@@ -55,7 +55,7 @@ function drawStep(step: StepDescription, base: string): Markup {
     ({ label, steps }) =>
       markup`<div class="branch">${!hasPlainBranch(step) && markup`<h4>${label}</h4>`}${drawSteps(steps, base)}</div>`,
   );
-  return markup`<li class="${step.type}"><div class="step" data-text="${[titleOf(step), place, ...traits].join(' ')}">
+  return markup`<li class="${step.kind}"><div class="step" data-text="${[titleOf(step), place, ...traits].join(' ')}">
 <div>${step.order !== undefined && markup`<span class="order">${step.order}</span>`}<b>${titleOf(step)}</b>${traits.map((trait) => markup`<span class="trait ${trait}">${trait}</span>`)}</div>
 <div class="about"><span>${step.reason}</span><code>${place}</code></div></div>${branches}</li>`;
 }

@@ -30,7 +30,7 @@ export function renderMermaid({ chains, providers }: ApplicationDescription): st
       });
     }
     const id = `n${made++}`;
-    lines.push(`${indent}${id}${step.type === 'body' ? `([${quote(title)}])` : `[${quote(title)}]`}`);
+    lines.push(`${indent}${id}${step.kind === 'body' ? `([${quote(title)}])` : `[${quote(title)}]`}`);
     return id;
   };
 

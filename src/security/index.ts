@@ -1,5 +1,5 @@
 export type { AuthModule } from '../http/access/auth-module';
-export type { DigestAlgorithm, DigestAttempt, Realm } from '../http/access/realm';
+export type { Realm } from '../http/access/realm';
 
 export { authenticator } from './authenticators/authenticator';
 export { basicAuth } from './authenticators/basic';
@@ -11,7 +11,6 @@ export { signJwt } from './authenticators/jwt-sign';
 export { memoryNonceStore, type NonceStore } from './authenticators/nonces';
 export { trustedPrincipal } from './authenticators/trusted-principal';
 
-export type { PasswordFormat } from './passwords/formats';
 export { hashPassword } from './passwords/scrypt';
 
 export { ldapRealm } from './realms/ldap/ldap-realm';

@@ -172,7 +172,7 @@ it.each([
   { ambient: 'yes' },
   { onEvent: 1 },
   { tickIntervalMs: 0 },
-  { closeTimeoutMs: -1 },
+  { drainTimeoutMs: -1 },
   { parent: {} },
   { profile: ['a'] },
   { profiles: 'a' },

@@ -71,7 +71,7 @@ it('drains on close, refusing new runs', async () => {
 });
 
 it('settles every accepted run at the deadline, and aborts those under way', async () => {
-  const { app, signals, submit } = await pooled('wait', { closeTimeoutMs: 20 });
+  const { app, signals, submit } = await pooled('wait', { drainTimeoutMs: 20 });
   const runs = submit(5);
   await app.close();
   expect((await Promise.all(runs)).map(({ error }) => error.code)).toEqual(Array(5).fill('PW_CLOSED'));
@@ -79,7 +79,7 @@ it('settles every accepted run at the deadline, and aborts those under way', asy
 });
 
 it("settles the overflow of 'caller-runs' at the deadline too", async () => {
-  const { app, submit } = await pooled('caller-runs', { closeTimeoutMs: 20 });
+  const { app, submit } = await pooled('caller-runs', { drainTimeoutMs: 20 });
   const runs = submit(4);
   await app.close();
   expect((await Promise.all(runs)).map(({ error }) => error.code)).toEqual(Array(4).fill('PW_CLOSED'));

@@ -16,10 +16,10 @@ it('describes a woven method: each step, its order, its reason and its line', as
     method: 'register',
     async: true,
     steps: [
-      { name: 'RequireName', type: 'handle', order: 10, async: false, reason: '@Pipeline on UserService' },
-      { name: 'Transaction', type: 'around', order: 20, async: true },
+      { name: 'RequireName', kind: 'handle', order: 10, async: false, reason: '@Pipeline on UserService' },
+      { name: 'Transaction', kind: 'around', order: 20, async: true },
       { name: 'Welcome', hooks: ['after'], reason: '@Pipeline on UserService, after Transaction' },
-      { type: 'body' },
+      { kind: 'body' },
     ],
   });
   expect(chains[2].async).toBe(false);
@@ -35,7 +35,7 @@ it('describes a route with its nested flows and its tail', async () => {
     '300 when',
   ]);
   const [retry] = steps[3].branches[0].steps;
-  expect(retry).toMatchObject({ type: 'flow', detail: '3 attempts', reason: 'listed in when' });
+  expect(retry).toMatchObject({ kind: 'flow', detail: '3 attempts', reason: 'listed in when' });
   expect(lineAt(retry.location)).toContain('retry([');
   expect(retry.branches[0].steps[0].branches[0].steps[0].name).toBe('Charge');
   expect(tail).toMatchObject([{ name: 'LogOutcome', reason: expect.stringContaining('tail of every route') }]);

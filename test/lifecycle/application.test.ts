@@ -124,7 +124,7 @@ describe('starting and closing', () => {
   it('stops waiting at the deadline, says so, and leaves no timer', async () => {
     vi.useFakeTimers();
     const logger = quietLogger();
-    const app = await start({ components: [Wait], logger, closeTimeoutMs: 50 });
+    const app = await start({ components: [Wait], logger, drainTimeoutMs: 50 });
     void app.get(PipelineExecutor).run(new Job(deferred().promise));
     await Promise.all([app.close(), vi.advanceTimersByTimeAsync(50)]);
     expect(logger.entries).toMatchObject([{ details: { err: { code: 'PW_CLOSED' } } }]);

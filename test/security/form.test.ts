@@ -56,6 +56,11 @@ it('goes to the landing page when nothing was saved, and gives 403 for the wrong
   expect([await sees('/shop/home'), await sees('/shop/admin')]).toEqual(['zoë', 403]);
 });
 
+it('serves a login page that lies outside its patterns', async () => {
+  const { sees, login } = await site({ valves: [form({ patterns: ['/admin/*'] })] });
+  expect([await sees('/admin'), await sees('/other'), (await login('', ANA)).status]).toEqual(['login page', 401, 303]);
+});
+
 it('ends the session at logout', async () => {
   const { visit, login, cookies, answer } = await site();
   await login('', ANA);
@@ -124,6 +129,15 @@ describe('a saved request', () => {
     await sees('/site.css', { headers: { accept: 'text/css,*/*;q=0.1' } });
     await sees('/site.js', { headers: { accept: '*/*', referer } });
     expect((await login('', ANA)).headers.location).toBe('/report');
+  });
+
+  it('is not a post that an endpoint has acted on and forwarded', async () => {
+    let posts = 0;
+    const cart = (exchange) => ((posts += Number(exchange.method === 'POST')), exchange.forward('/page'));
+    const { sees, login } = await site({ endpoints: { ...endpoints, '/cart': cart } });
+    await sees('/cart', { body: 'add' });
+    await login('', ANA);
+    expect([await sees('/cart'), posts]).toEqual(['ana', 1]);
   });
 
   it('does not get round csrf()', async () => {

@@ -9,7 +9,10 @@ it('opens logins of format 1 in the table of format 1', async () => {
   await db.exec(
     'CREATE TABLE pipeweave_sessions (session_key VARCHAR(64) PRIMARY KEY, data TEXT NOT NULL, expires_at BIGINT NOT NULL, revision BIGINT NOT NULL)',
   );
-  for (const [, key, , data, , expiresAt, , revision] of commands.filter(([name]) => name === 'HSET')) {
+  for (const [, key, ...fields] of commands.filter(([name]) => name === 'HSET')) {
+    const [data, expiresAt, revision] = ['data', 'expiresAt', 'revision'].map(
+      (name) => fields[fields.indexOf(name) + 1],
+    );
     await db.query('INSERT INTO pipeweave_sessions VALUES ($1, $2, $3, $4)', [
       key.slice(-64),
       data,

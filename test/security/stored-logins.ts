@@ -5,7 +5,8 @@ import { application } from './sign-on-contract';
 import { ANA, fixture, guarded, USERS } from './support';
 
 /** Format 1, as Redis commands: a single sign-on with its session, a saved request, a login, a nonce and a lock. */
-export const { commands, cookies } = JSON.parse(fixture('stored/logins.json'));
+const { commands, cookies } = JSON.parse(fixture('stored/logins.json'));
+export { commands };
 
 export async function expectStoredLogins(store: SessionStore) {
   const contexts = [

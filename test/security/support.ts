@@ -28,7 +28,7 @@ export async function guarded(context, options = {}) {
   return { server, logger, send, answer };
 }
 
-export const brief = ({ status, text }) => (status === 200 ? text : status);
+const brief = ({ status, text }) => (status === 200 ? text : status);
 
 /** Keeps cookies by name and path, as a browser does. */
 export function visitor(send) {

@@ -65,14 +65,16 @@ export class Gate {
     const { constraints, logins } = this.setting;
     const modules = this.setting.modules.filter(({ applies }) => applies(exchange)).map(({ module }) => module);
     exchange.principal ??= await logins.recall(exchange);
-    for (const module of modules) if (module.intercept && !exchange.answered) await module.intercept(exchange);
+    // A login page and its form's target may lie outside the patterns of their module.
+    const all = new Set([...modules, ...this.setting.modules.map(({ module }) => module)]);
+    for (const module of all) if (module.intercept && !exchange.answered) await module.intercept(exchange);
     if (exchange.answered) return undefined;
 
     // Asked again, since a saved request that is being replayed has a method of its own.
     const rule = constraints.ruleFor(exchange.path, exchange.method);
     if (this.redirects(exchange, rule)) return undefined;
     if (rule.roles?.length === 0) return refuse(403);
-    const roles = modules.some((module) => module.opens?.(exchange)) ? undefined : rule.roles;
+    const roles = [...all].some((module) => module.opens?.(exchange)) ? undefined : rule.roles;
     if (roles) noStore(exchange);
 
     const refusers = await this.identify(exchange, roles ? modules : modules.filter((one) => one.checksOpenPaths));

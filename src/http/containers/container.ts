@@ -176,8 +176,8 @@ export abstract class BaseContainer implements Container, Surroundings {
     const { runtime, logger } = this;
     if (runtime && !own && uses.every((type) => runtime.plan.graph.provides(type))) return;
     // Its requests have been waited for by the time that it closes, which leaves only their clean-up.
-    const closeTimeoutMs = Math.min(this.drainTimeoutMs, 1000);
-    const child = await launch({ options: { ...own, logger, closeTimeoutMs, parent: runtime?.container } }, { uses });
+    const drainTimeoutMs = Math.min(this.drainTimeoutMs, 1000);
+    const child = await launch({ options: { ...own, logger, drainTimeoutMs, parent: runtime?.container } }, { uses });
     this.started.push('its components', () => child.close());
     this.runtime = child;
   }

@@ -25,10 +25,22 @@ export interface AccessLogOptions extends ValveLimits {
   /** Logs only the requests for which this returns true. */
   readonly condition?: (exchange: Exchange) => boolean;
   /** Makes `%h` the client's forward-confirmed name. */
-  readonly resolveHosts?: boolean | HostResolver;
+  readonly resolveHosts?: boolean;
+  /** Looks names up for that. Default: DNS. */
+  readonly resolver?: HostResolver;
 }
 
-const KEYS = ['directory', 'pattern', 'prefix', 'suffix', 'fileDateFormat', 'rotatable', 'condition', 'resolveHosts'];
+const KEYS = [
+  'directory',
+  'pattern',
+  'prefix',
+  'suffix',
+  'fileDateFormat',
+  'rotatable',
+  'condition',
+  'resolveHosts',
+  'resolver',
+];
 
 /**
  * Writes a line for each request, refused and aborted ones too.
@@ -42,7 +54,7 @@ export function accessLog(options: AccessLogOptions = {}): Valve {
   const directory = resolve(options.directory ?? 'logs');
   const format = compileLogFormat(options.pattern ?? 'common');
   const dateOf = compileDateFormat(rotatable ? (options.fileDateFormat ?? '.yyyy-MM-dd') : '');
-  const nameOf = resolveHosts && hostNameFinder(resolveHosts === true ? undefined : resolveHosts);
+  const nameOf = resolveHosts && hostNameFinder(options.resolver);
   let logger = defaultLogger;
   const writer = new LogWriter(() => logger);
   const lookUps = new Activity();

@@ -33,7 +33,7 @@ export interface WorkerOptions {
   readonly maxResumes?: number;
   /** How long a run that this worker cannot take is offered to others before it goes to the failed set. Default 60,000. */
   readonly handOverMs?: number;
-  /** How long `close` waits for runs under way. Default: the application's `closeTimeoutMs`. */
+  /** How long `close` waits for runs under way. Default: the application's `drainTimeoutMs`. */
   readonly drainTimeoutMs?: number;
 }
 

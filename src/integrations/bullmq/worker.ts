@@ -58,7 +58,7 @@ export class QueueWorker implements Worker {
       handOverMs: checkMs('handOverMs', handOverMs),
       drainTimeoutMs: checkMs(
         'drainTimeoutMs',
-        options.drainTimeoutMs ?? place.runtime.plan.options.closeTimeoutMs ?? 10_000,
+        options.drainTimeoutMs ?? place.runtime.plan.options.drainTimeoutMs ?? 10_000,
       ),
     };
     this.connection = new Connection(place.options.connection, true, place.logger);

@@ -51,7 +51,8 @@ export function formAuth(options: FormAuthOptions): Valve {
   async function describe(exchange: OpenExchange): Promise<SavedRequest> {
     const { location, method, request } = exchange;
     // Replaying another site's post after the login would give it the cookie that the browser had withheld.
-    const body = isRead(exchange) || isCrossSite(exchange) ? undefined : await exchange.bytes();
+    // One that was forwarded here has been acted on already.
+    const body = isRead(exchange) || exchange.forwarded || isCrossSite(exchange) ? undefined : await exchange.bytes();
     if (!body) return { location, method: 'GET' };
     if (body.length > savedBodyBytes) {
       throw new HttpError(413, 'This is too large to keep while you sign in. Sign in, and then send it again.');

@@ -12,7 +12,7 @@ export interface LockOutRealmOptions {
   /** Default 5. */
   readonly maxFailures?: number;
   /** How long a lock lasts, and how long a failure is remembered. Default 5 minutes. */
-  readonly lockMs?: number;
+  readonly lockOutMs?: number;
   /** Default `memoryLockOutStore()`. */
   readonly store?: LockOutStore;
 }
@@ -26,10 +26,10 @@ type Answer = Promise<Principal | undefined>;
  * lockOutRealm({ realm: usersFileRealm({ file: 'tomcat-users.xml' }), maxFailures: 10 });
  */
 export function lockOutRealm(options: LockOutRealmOptions): Realm {
-  checkKeys('lockOutRealm()', options, ['realm', 'maxFailures', 'lockMs', 'store']);
+  checkKeys('lockOutRealm()', options, ['realm', 'maxFailures', 'lockOutMs', 'store']);
   const realm = CheckedRealm.of(options.realm);
   const maxFailures = checkCount('maxFailures', options.maxFailures ?? 5);
-  const lockMs = Math.ceil(checkMs('lockMs', options.lockMs ?? 300_000, 1));
+  const lockOutMs = Math.ceil(checkMs('lockOutMs', options.lockOutMs ?? 300_000, 1));
   const { store = memoryLockOutStore() } = options;
   const turns = new Map<string, Promise<unknown>>();
   let logger = defaultLogger;
@@ -46,7 +46,7 @@ export function lockOutRealm(options: LockOutRealmOptions): Realm {
     // Read again, because another process may have locked the name meanwhile.
     const failures = await failuresOf(keys);
     if (failures >= maxFailures) return undefined;
-    if (!principal) await each(keys, (key) => store.add(key, lockMs));
+    if (!principal) await each(keys, (key) => store.add(key, lockOutMs));
     else if (failures > 0) await each(keys, (key) => store.clear(key));
     // Not the name itself, which is sometimes a password that was typed into the wrong field.
     if (!principal && failures + 1 === maxFailures) logger.warn({ nameHash: keys[0] }, 'A name is locked out.');

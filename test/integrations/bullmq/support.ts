@@ -39,7 +39,7 @@ export function useRedis() {
       const app = await start({
         components: [tableOf(route(Order, steps), ...routes)],
         logger,
-        closeTimeoutMs: 50,
+        drainTimeoutMs: 50,
         ...appOptions,
       });
       return Object.assign(await on.startWorker(app, { lockMs: 400, ...workerOptions }), { app });

@@ -26,7 +26,7 @@ const components = ['a', 'b', 'c', 'd'].map((letter, order) => {
 
 async function main() {
   const logger = { ...console, error() {} };
-  const app = await bootstrap({ components, logger, closeTimeoutMs: 300 });
+  const app = await bootstrap({ components, logger, drainTimeoutMs: 300 });
   const queue = createQueue({ name, connection, classes: { order: Order }, timeoutMs: 60_000, logger });
   await queue.startWorker(app, { lockMs: 2000 });
   // Opens the queue's other connections, which must close too.
