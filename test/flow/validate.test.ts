@@ -74,6 +74,10 @@ it('says what to add when the class of a nested value is unknown, or a class has
     @ValidateNested({ each: true }) lines: Line[];
   }
   expect(check(Vague, { lines: [{}] }).error.message).toContain('@Type(() => X)');
+  class Choosy {
+    @ValidateNested() @Type((options) => options!.object.type) line: Line;
+  }
+  expect(() => check(Choosy, { line: {} })).toThrow('discriminator');
   expect(() => validate(class Bare {})).toThrow('no class-validator decorators');
 });
 
