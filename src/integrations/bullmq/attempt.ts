@@ -1,9 +1,11 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Canceller } from '../../chain/cancellation';
 import type { Block } from '../../chain/composite';
 import type { Execution } from '../../chain/ledger';
-import { drive } from '../../chain/maybe-async';
+import { andThen, drive } from '../../chain/maybe-async';
 import { observeRun } from '../../chain/observe';
 import { outcomeOf, type Outcome } from '../../chain/outcome';
+import type { RunState } from '../../chain/run-state';
 import { failure, Stop, type Progress } from '../../chain/stop';
 import { callHook, unwind } from '../../chain/unwind';
 import { PipeweaveError } from '../../errors/pipeweave-error';
@@ -12,10 +14,12 @@ import type { Classes } from './classes';
 import { decode } from './decode';
 import { DurableRun, type DurableChain } from './durable-chain';
 import { stopOf, storeOutcome, type Checkpoint } from './format';
+import { StepKeys } from './keys';
 import { restoreSnapshot, takeSnapshot, type Snapshot } from './snapshot';
 
 export interface Assignment {
   readonly id: string;
+  readonly salt: string | undefined;
   readonly chain: DurableChain;
   readonly classes: Classes;
   readonly checkpoint: Checkpoint;
@@ -35,7 +39,7 @@ export interface Ended {
 
 /** One worker's go at a durable run: from its checkpoint to its end, its next retry, or the loss of its lock. */
 export class Attempt extends DurableRun {
-  readonly undone: Record<string, number>;
+  readonly keys: StepKeys;
   private checkpoint: Checkpoint;
   /** Top-level steps before this one are skipped, once. A second `next()` runs them again, as it does in any run. */
   private resumeAt: number;
@@ -43,15 +47,20 @@ export class Attempt extends DurableRun {
   private saved: ReadonlySet<Execution>;
   private readonly endedBefore: Stop | undefined;
   private how: Ended['how'] = 'final';
+  /** The last write of spent keys. */
+  private savingKeys: Promise<unknown> | undefined;
+  /** Steps may outlast the attempt, but write nothing then. */
+  private over = false;
 
   /** Throws if what was stored cannot be read here. */
   constructor(private readonly job: Assignment) {
-    const { id, chain, checkpoint, snapshot, classes } = job;
+    const { id, salt, chain, checkpoint, snapshot, classes } = job;
     super(chain.source.environment, new Canceller());
     const { ledger } = this;
     const { round, done = 0, undone, ending } = checkpoint;
     ledger.id = round === 0 ? id : `${id}.${round}`;
-    [this.checkpoint, this.resumeAt, this.undone] = [checkpoint, done, { ...undone }];
+    [this.checkpoint, this.resumeAt] = [checkpoint, done];
+    this.keys = new StepKeys(salt === undefined ? ledger.id : `${ledger.id}:${salt}`, { ...undone });
     restoreSnapshot(this, snapshot, chain);
     this.saved = new Set([...ledger.entered, ...ledger.succeeded]);
     this.endedBefore = ending && stopOf(ending.outcome, classes);
@@ -76,6 +85,7 @@ export class Attempt extends DurableRun {
       snapshot.context,
       this,
     );
+    this.over = true;
     return { how: this.how, outcome: this.outcome! };
   }
 
@@ -93,9 +103,31 @@ export class Attempt extends DurableRun {
     return 'finished' in snapshot ? new Stop('finish', snapshot.finished, name) : undefined;
   }
 
+  enter(run: RunState, perform: () => Progress): Progress {
+    const progress = this.keys.begin(run) ? this.saveKeys().then(perform) : perform();
+    return andThen(progress, (stop) => (this.keys.end(run), stop));
+  }
+
+  undo(run: RunState, compensate: () => Progress): Progress {
+    if (this.cancellation!.aborted && !this.keys.isSpent(run)) return undefined;
+    const progress = compensate();
+    return andThen(progress, (stop) => {
+      // No step follows an ending, and each execution that shared a key is undone under that key.
+      if (this.checkpoint.ending || !this.keys.spend(run)) return stop;
+      const saving = this.saveKeys();
+      // What is synchronous must stay so, for the sake of an `around`.
+      return progress instanceof Promise ? saving.then(() => stop) : stop;
+    });
+  }
+
+  private saveKeys(): Promise<unknown> {
+    return (this.savingKeys = this.over ? Promise.resolve() : this.save({}));
+  }
+
   private async performStep(position: number, name: string, perform: () => Progress): Promise<Stop | undefined> {
     const stop = await perform();
     if (stop?.unsuccessful) return stop;
+    if (!this.cancellation!.aborted) this.keys.spendStragglers();
     const { chain, classes, snapshot } = this.job;
     const keeps = (execution: Execution): boolean => !chain.isWrapper(execution);
     try {
@@ -119,15 +151,19 @@ export class Attempt extends DurableRun {
     if (this.job.checkpoint.state !== undefined && !this.endedBefore) {
       this.ledger.entered.sort((a, b) => chain.rankOf(a) - chain.rankOf(b));
     }
+    if (this.keys.busy) {
+      // A step that stops at its signal needs a moment to do so, and then keeps its key.
+      await nextTurn();
+      if (!this.cancellation!.aborted && this.keys.spendStragglers()) await this.saveKeys();
+    }
     if (this.cancellation!.aborted) return this.letGo();
     if (!stop?.unsuccessful) return this.unwind(stop, chain.tail);
     if (this.endedBefore || !mayRetry || !isWorthRetrying(stop)) return this.undoAll(stop);
 
     this.how = 'again';
     this.dropSaved();
-    const undoes = this.ledger.succeeded.length > 0;
     await this.unwind(stop, []);
-    if (undoes) await this.save({});
+    await this.savingKeys;
     return stop;
   }
 
@@ -179,10 +215,10 @@ export class Attempt extends DurableRun {
   /** Returns whether the run is still this worker's. */
   private async save(changes: Partial<Checkpoint>): Promise<boolean> {
     if (this.cancellation!.aborted) return false;
-    const checkpoint = { ...this.checkpoint, ...changes, undone: this.undone };
+    // At once, or a write that overlaps this one would put the older checkpoint back.
+    this.checkpoint = { ...this.checkpoint, ...changes, undone: this.keys.spent };
     try {
-      await this.job.save(checkpoint);
-      this.checkpoint = checkpoint;
+      await this.job.save(this.checkpoint);
       return true;
     } catch (error) {
       this.interrupt((error as Error).message);

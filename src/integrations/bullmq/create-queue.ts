@@ -87,6 +87,7 @@ class RedisQueue implements Queue {
     const envelope: Envelope = {
       version: VERSION,
       context: encode(context, this.classes, title),
+      salt: key === undefined ? undefined : randomBytes(8).toString('hex'),
       trace: currentTrace(),
     };
     const jobId = `run-${(key === undefined ? randomBytes(16) : createHash('sha256').update(key).digest()).toString('hex', 0, 16)}`;

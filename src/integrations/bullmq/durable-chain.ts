@@ -3,27 +3,24 @@ import type { CompiledChain } from '../../chain/compile';
 import { StepCompiler } from '../../chain/compile-steps';
 import type { Block } from '../../chain/composite';
 import type { Execution, HookedStep } from '../../chain/ledger';
-import { andThen } from '../../chain/maybe-async';
 import type { StepLabel } from '../../chain/observe';
 import { flatten, type StepNode } from '../../chain/plan';
 import { RunState } from '../../chain/run-state';
 import type { Progress } from '../../chain/stop';
+import type { StepKeys } from './keys';
 
 /** The root of a durable run, through which its chain reaches the attempt that it belongs to. */
 export abstract class DurableRun extends RunState {
-  /** How often each execution has been compensated, by `placeOf`. */
-  abstract readonly undone: Record<string, number>;
+  abstract readonly keys: StepKeys;
 
   /** Runs the top-level step at `position` and checkpoints it, or skips it if an earlier attempt has. */
   abstract advance(position: number, name: string, perform: () => Progress): Progress;
-}
 
-/** A step's index and the passes of the loops around it, which together name one execution. */
-export function placeOf(run: RunState): string {
-  const passes: number[] = [];
-  for (let view: RunState | undefined = run; view; view = view.parent)
-    if (view.locals?.pass) passes.unshift(view.locals.pass);
-  return [run.nearest((locals) => 'step' in locals)?.step, ...passes].join('.');
+  /** Runs a handler that has `compensate` and stands inside a flow step, which may undo or abandon it. */
+  abstract enter(run: RunState, perform: () => Progress): Progress;
+
+  /** Runs a `compensate`, unless that would undo the work of another worker. */
+  abstract undo(run: RunState, compensate: () => Progress): Progress;
 }
 
 const cache = new WeakMap<CompiledChain, DurableChain>();
@@ -105,16 +102,14 @@ export class DurableChain extends StepCompiler {
   protected override instrument(node: StepNode, type: StepLabel['type'], depth: number, block: Block): Block {
     const observed = super.instrument(node, type, depth, block);
     if (type === 'after') return observed;
-    if (type === 'compensate') {
-      return (execution, run) =>
-        andThen(observed(execution, run), (stop) => {
-          const [{ undone }, place] = [run.root as DurableRun, placeOf(run)];
-          undone[place] = (undone[place] ?? 0) + 1;
-          return stop;
-        });
-    }
+    if (type === 'compensate')
+      return (execution, run) => (run.root as DurableRun).undo(run, () => observed(execution, run));
     const [step, position] = [this.indexes.get(node)!, this.positions.get(node)];
-    const placed: Block = (context, run) => observed(context, run.view({ step }));
+    const undoable = depth > 0 && !node.composite && this.sourceOf(node).shape.compensate !== undefined;
+    const keyed: Block = undoable
+      ? (context, run) => (run.root as DurableRun).enter(run, () => observed(context, run))
+      : observed;
+    const placed: Block = (context, run) => keyed(context, run.view({ step }));
     if (position === undefined || type === 'around') return placed;
     return (context, run) => (run.root as DurableRun).advance(position, node.name, () => placed(context, run));
   }

@@ -11,6 +11,8 @@ export const VERSION = 1;
 export interface Envelope {
   readonly version: typeof VERSION;
   readonly context: Encoded;
+  /** Tells its step keys from those of other runs with the same idempotency key, and so the same id. */
+  readonly salt?: string;
   /** What OpenTelemetry's propagator wrote. */
   readonly trace?: Readonly<Record<string, string>>;
 }
@@ -24,7 +26,7 @@ export interface Checkpoint {
   readonly chain?: string;
   readonly done?: number;
   readonly state?: Encoded;
-  /** How often each execution has been compensated and so needs a new `stepKey`. */
+  /** How many step keys of each execution are spent. */
   readonly undone?: Readonly<Record<string, number>>;
   /** Present once the run is known not to succeed. */
   readonly ending?: {

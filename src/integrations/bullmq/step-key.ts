@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Run } from '../../chain/run';
 import type { RunState } from '../../chain/run-state';
-import { DurableRun, placeOf } from './durable-chain';
+import { DurableRun } from './durable-chain';
 
 /**
  * An idempotency key for this step of this run. In a queued run it is the same however often the step is repeated,
@@ -12,7 +12,5 @@ import { DurableRun, placeOf } from './durable-chain';
  */
 export function stepKey(run: Run): string {
   const { root } = run as RunState;
-  if (!(root instanceof DurableRun)) return randomUUID();
-  const place = placeOf(run as RunState);
-  return `${root.id}:${place}:${root.undone[place] ?? 0}`;
+  return root instanceof DurableRun ? root.keys.of(run as RunState) : randomUUID();
 }

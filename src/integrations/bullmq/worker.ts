@@ -151,7 +151,8 @@ export class QueueWorker implements Worker {
     const key = this.worker!.toKey(job.id!);
     const mayRetry = attemptsMade + 1 < (job.opts.attempts ?? 1);
     const save = (next: Checkpoint): Promise<void> => this.writer.save(key, token, next);
-    return new Attempt({ id: job.id!, chain, classes, checkpoint, snapshot, attemptsMade, mayRetry, save });
+    const { salt } = job.data;
+    return new Attempt({ id: job.id!, salt, chain, classes, checkpoint, snapshot, attemptsMade, mayRetry, save });
   }
 
   /** During a deployment another worker may know the run. Its checkpoint is left as it is either way. */
