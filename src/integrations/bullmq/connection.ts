@@ -16,10 +16,12 @@ export function checkConnection(connection: QueueOptions['connection']): void {
     typeof connection === 'string'
       ? /^rediss?:\/\//.test(connection)
       : typeof connection === 'object' && connection !== null && !('sendCommand' in connection);
-  if (usable) return;
-  throw invalidOption(
-    "createQueue() needs a connection: a URL such as 'redis://127.0.0.1:6379', or options for ioredis.",
-  );
+  if (!usable)
+    throw invalidOption(
+      "createQueue() needs a connection: a URL such as 'redis://127.0.0.1:6379', or options for ioredis.",
+    );
+  if (typeof connection === 'string' ? /[?&]keyPrefix=/.test(connection) : connection.keyPrefix)
+    throw invalidOption("BullMQ cannot use a connection with a keyPrefix. Put the prefix in the queue's name.");
 }
 
 /** A client that reconnects for as long as it is open. */

@@ -48,6 +48,16 @@ export function createQueue(options: QueueOptions): Queue {
 /** Any other text could name one of BullMQ's own keys. */
 const ID = /^run-[0-9a-f]{32}$/;
 
+/**
+ * Only if the job is in the failed set, where no worker has it: forgets its lost workers and its offers,
+ * which are the starts that did not count as attempts, and perhaps replaces its checkpoint.
+ */
+const REARM = `
+  if not redis.call('ZSCORE', KEYS[1], ARGV[1]) then return 0 end
+  redis.call('HSET', KEYS[2], 'stc', 0, 'ats', redis.call('HGET', KEYS[2], 'atm') or 0)
+  if ARGV[2] then redis.call('HSET', KEYS[2], 'progress', ARGV[2]) end
+  return 1`;
+
 class RedisQueue implements Queue {
   private readonly classes: Classes;
   private readonly logger: Logger;
@@ -139,10 +149,17 @@ class RedisQueue implements Queue {
     checkKeys('retry()', options, ['restart']);
     await this.ask(async (queue) => {
       const job = ID.test(id) ? await queue.getJob(id) : undefined;
-      if (!(await job?.isFailed())) throw noRun(`The queue has no failed run ${id}.`);
-      if (options.restart)
-        await job!.updateProgress({ version: VERSION, round: checkpointOf(job!.progress).round + 1 });
-      await job!.retry();
+      const none = (): PipeweaveError => noRun(`The queue has no failed run ${id}.`);
+      if (!job) throw none();
+      const fresh = options.restart
+        ? [JSON.stringify({ version: VERSION, round: checkpointOf(job.progress).round + 1 })]
+        : [];
+      if (!Number(await this.connection!.client.eval(REARM, 2, queue.toKey('failed'), queue.toKey(id), id, ...fresh)))
+        throw none();
+      await job.retry().catch((error: unknown) => {
+        // BullMQ's scripts refuse with a number: another caller has retried or removed it meanwhile.
+        throw typeof Reflect.get(Object(error), 'code') === 'number' ? none() : error;
+      });
     });
   }
 

@@ -7,6 +7,7 @@ import type { StepLabel } from '../../chain/observe';
 import { flatten, type StepNode } from '../../chain/plan';
 import { RunState } from '../../chain/run-state';
 import type { Progress } from '../../chain/stop';
+import type { Checkpoint } from './format';
 import type { StepKeys } from './keys';
 
 /** The root of a durable run, through which its chain reaches the attempt that it belongs to. */
@@ -59,6 +60,11 @@ export class DurableChain extends StepCompiler {
       .update(JSON.stringify(this.outline(nodes)))
       .digest('hex')
       .slice(0, 32);
+  }
+
+  /** A step that has become synchronous can take away checkpoints, and leave the fingerprint as it was. */
+  canResume({ chain, done = 0 }: Checkpoint): boolean {
+    return chain === this.fingerprint && done <= this.positions.size;
   }
 
   isWrapper({ step }: Execution): boolean {

@@ -49,14 +49,16 @@ class Encoder {
       case null:
         return { $: 'dictionary', v: this.fields(value) };
       case Array.prototype:
-        if (Object.keys(value).length > (value as unknown[]).length)
-          throw this.refusal('is an array with named fields.');
+        this.refuseFields(value, 'an array');
         return this.items(value as unknown[]);
       case Set.prototype:
+        this.refuseFields(value, 'a Set');
         return { $: 'Set', v: this.items(value as Set<unknown>) };
       case Map.prototype:
+        this.refuseFields(value, 'a Map');
         return { $: 'Map', v: this.entries(value as Map<unknown, unknown>) };
       case Date.prototype:
+        this.refuseFields(value, 'a Date');
         return { $: 'Date', v: (value as Date).toJSON() };
       case Buffer.prototype:
         return { $: 'Buffer', v: (value as Buffer).toString('base64') };
@@ -71,9 +73,20 @@ class Encoder {
     }
   }
 
+  private refuseFields(value: object, what: string): void {
+    // Names come after an array's indexes.
+    const last = Object.keys(value).at(-1);
+    if (last !== undefined && !(Array.isArray(value) && /^(0|[1-9]\d*)$/.test(last)))
+      throw this.refusal(`is ${what} with named fields.`);
+  }
+
   private error(error: Error, name: string | undefined): Encoded {
     const { message, stack = '', cause } = error;
-    const fields = { ...error, ...(cause !== undefined && { cause }) };
+    const fields = {
+      ...error,
+      ...(cause !== undefined && { cause }),
+      ...(error instanceof AggregateError && { errors: error.errors }),
+    };
     return { $: 'Error', ...(name && { class: name }), name: error.name, message, stack, v: this.fields(fields) };
   }
 

@@ -82,6 +82,16 @@ export function storeOutcome(outcome: Outcome, classes: Classes): StoredOutcome 
   return { status: outcome.status, handler: outcome.handler, payload, suppressed };
 }
 
+/** What was thrown, or as much of it as can be stored. */
+export function storable(thrown: unknown, classes: Classes): unknown {
+  try {
+    encode(thrown, classes, 'error');
+    return thrown;
+  } catch {
+    return bare(thrown instanceof Error ? thrown : new Error(messageOf(thrown)));
+  }
+}
+
 /** An error without the sockets and requests that libraries hang on it. */
 function bare(error: Error): Error {
   const simple = Object.entries(error).filter(([, value]) => ['string', 'number', 'boolean'].includes(typeof value));

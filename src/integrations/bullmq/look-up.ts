@@ -21,7 +21,7 @@ export function describeRun(job: Job<Envelope, Result | null>, state: string, cl
       id,
       state: 'ended',
       context,
-      outcome: unlessUnknown(() => storedFailure(job, classes)) ?? queueFailure(job),
+      outcome: storedFailure(job, classes) ?? queueFailure(job),
     };
   checkVersion(job.returnvalue);
   return { id, state: 'ended', context, outcome: readOutcome(job.returnvalue.outcome, classes) };
@@ -34,8 +34,14 @@ function contextOf({ data, progress, returnvalue }: Job<Envelope, Result | null>
 }
 
 function storedFailure({ progress, attemptsMade }: Job, classes: Classes): Outcome | undefined {
-  const { ending } = checkpointOf(progress);
-  return ending?.finishedAfter === attemptsMade - 1 ? readOutcome(ending.outcome, classes) : undefined;
+  const ending = unlessUnknown(() => checkpointOf(progress).ending);
+  if (ending?.finishedAfter !== attemptsMade - 1) return undefined;
+  try {
+    return readOutcome(ending.outcome, classes);
+  } catch (error) {
+    // Not thrown, or one such run would hide the whole failed set.
+    return outcomeOf(failure(error, ending.outcome.handler!), undefined);
+  }
 }
 
 /** No handler failed: no worker could take the run, or its workers kept dying. */

@@ -6,7 +6,7 @@ import type { Classes } from './classes';
 import { decode } from './decode';
 import type { DurableChain } from './durable-chain';
 import { encode, type Encoded } from './encode';
-import type { Checkpoint, Envelope } from './format';
+import { storable, type Checkpoint, type Envelope } from './format';
 
 /** What a checkpoint holds of a run. It is encoded as one value, so an item stays the very object that the context has. */
 export interface Snapshot {
@@ -72,8 +72,8 @@ export function takeSnapshot(
   const { entered, succeeded, values } = run.ledger;
   const lists = {
     values: (values as RunValues).stored(classes),
-    entered: entered.filter(keeps).map(framesOf),
-    succeeded: succeeded.filter(keeps).map(framesOf),
+    entered: entered.filter(keeps).map((execution) => framesOf(execution, classes)),
+    succeeded: succeeded.filter(keeps).map((execution) => framesOf(execution, classes)),
   };
   const snapshot: Record<string, unknown> = { ...given };
   if (run.value !== undefined) snapshot.result = run.value;
@@ -98,11 +98,11 @@ export function restoreSnapshot(run: RunState, snapshot: Snapshot, chain: Durabl
     for (const frames of snapshot[list] ?? []) ledger[list].push(revive(frames));
 }
 
-function framesOf({ run }: Execution): Frames {
+function framesOf({ run }: Execution, classes: Classes): Frames {
   const frames: Frames[number][] = [{ step: run.locals!.step }];
   for (let view = run.parent; view; view = view.parent) {
     const { locals } = view;
-    if (locals && 'error' in locals) frames.unshift({ error: locals.error });
+    if (locals && 'error' in locals) frames.unshift({ error: storable(locals.error, classes) });
     if (!locals?.pass) continue;
     const { pass, item, key } = locals;
     frames.unshift({

@@ -41,6 +41,8 @@ export class QueueWorker implements Worker {
   private readonly writer: CheckpointWriter;
   private readonly settings: Required<WorkerOptions>;
   private readonly attempts = new Map<Attempt, string>();
+  /** The latest go at each job that is under way here. */
+  private readonly latest = new Map<string, Promise<Result>>();
   private worker: BullWorker | undefined;
   private closing: Promise<void> | undefined;
 
@@ -73,7 +75,7 @@ export class QueueWorker implements Worker {
     if (this.closing) return;
     const timing = { lockDuration: lockMs, stalledInterval: Math.ceil(lockMs / 2), runRetryDelay: 1000 };
     const options = { connection: connection.client, concurrency, maxStalledCount: maxResumes, ...timing };
-    this.worker = new (loadBullMq().Worker)(place.options.name, (job, token) => this.process(job, token!), options)
+    this.worker = new (loadBullMq().Worker)(place.options.name, (job, token) => this.take(job, token!), options)
       .on('error', (error) => this.closing ?? connection.report(error))
       .on('lockRenewalFailed', (ids) => {
         for (const [attempt, id] of this.attempts) if (ids.includes(id)) attempt.interrupt('its lock has run out.');
@@ -99,6 +101,19 @@ export class QueueWorker implements Worker {
     await worker?.close(true).catch((error: unknown) => connection.report(error));
     connection.close();
     this.place.runtime.beforeClose.delete(this.close);
+  }
+
+  /** BullMQ stops renewing a lock by the job's id, so a go that lost its lock must not end before a later one here. */
+  private async take(job: Job<Envelope>, token: string): Promise<Result> {
+    const [id, latest] = [job.id!, this.latest];
+    const processing = this.process(job, token);
+    latest.set(id, processing);
+    try {
+      return await processing;
+    } finally {
+      if (latest.get(id) === processing) latest.delete(id);
+      while (latest.has(id)) await latest.get(id)!.catch(() => {});
+    }
   }
 
   private async process(job: Job<Envelope>, token: string): Promise<Result> {
@@ -144,7 +159,7 @@ export class QueueWorker implements Worker {
     const slot = runtime.executor.routeOf(type);
     if (!slot) throw new Error(`${nameOf(type)} has no route in this worker's application.`);
     const chain = DurableChain.of(slot.chain);
-    if (state !== undefined && checkpoint.chain !== chain.fingerprint) {
+    if (state !== undefined && !chain.canResume(checkpoint)) {
       const fix = 'Retry it on a worker that has the old chain, or with { restart: true }.';
       throw new Error(`The chain of ${nameOf(type)} has changed since the run's checkpoint. ${fix}`);
     }

@@ -158,6 +158,31 @@ describe('a failure', () => {
     expect([log, new Set(keys).size, await queue.failed()]).toEqual([['a', 'b'], 2, []]);
   });
 
+  it('is retried by one of two callers, and the other is told that it has not failed', async () => {
+    const { queue, work, run, step } = open({ attempts: 1 });
+    const worker = await work([step('a', failing(1))]);
+    const { id } = await run();
+    await worker.close();
+    const results = await Promise.allSettled([queue.retry(id), queue.retry(id, { restart: true })]);
+    expect(results).toMatchObject([{ status: 'fulfilled' }, { reason: { code: 'PW_NO_RUN' } }]);
+  });
+
+  it('keeps the errors of an AggregateError', async () => {
+    const { work, run } = open({ attempts: 1 });
+    await work([() => Promise.any([Promise.reject(new Error('one'))])]);
+    expect((await run()).outcome).toMatchObject({ error: { name: 'AggregateError', errors: [{ message: 'one' }] } });
+  });
+
+  it('whose class is not known to the reader is not taken for a lost run', async () => {
+    class Declined extends Error {}
+    const { settings, work, run } = open({ attempts: 1, classes: { order: Order, declined: Declined } });
+    await using reader = createQueue({ ...settings, classes: { order: Order } });
+    await work([failing(1, new Declined())]);
+    expect((await reader.find((await run()).id))!.outcome).toMatchObject({
+      error: { code: 'PW_INCOMPATIBLE_RUN', message: expect.stringContaining("'declined' is not known") },
+    });
+  });
+
   it('compensates what its own step had done, and only that gets new keys', async () => {
     const { work, run, step, log } = open();
     const [keys, fail] = [[], failing(1)];

@@ -23,6 +23,11 @@ it.each([
   ],
   [{ [Symbol('tag')]: 1 }, 'has a symbol for its name'],
   [Object.assign([1], { more: 2 }), 'an array with named fields'],
+  [Object.assign([], { 1: 1, more: 2 }), 'an array with named fields'],
+  [Object.assign([1], { '-1': 2 }), 'an array with named fields'],
+  [Object.assign(new Map(), { more: 2 }), 'a Map with named fields'],
+  [Object.assign(new Set(), { more: 2 }), 'a Set with named fields'],
+  [Object.assign(new Date(), { zone: 'UTC' }), 'a Date with named fields'],
 ])('refuses what cannot be serialised, naming the field: %#', async (data, message) => {
   await expect(open().submit(new Order(data))).rejects.toMatchObject({
     code: 'PW_NOT_SERIALISABLE',
@@ -48,6 +53,7 @@ it.each([
   [{ classes: { a: undefined } }, 'is not a class'],
   [{ name: 'a:b' }, 'no colon'],
   [{ connection: 'localhost' }, 'needs a connection'],
+  [{ connection: { port: 1, keyPrefix: 'shop:' } }, 'keyPrefix'],
   [{ attempts: 0 }, 'attempts must be'],
   [{ attempt: 1 }, 'Did you mean "attempts"'],
 ])('refuses the options %#', (options, message) => expect(() => open(options)).toThrow(message));

@@ -1,5 +1,6 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue } from 'bullmq';
-import { Component, createChain, createKey, everyRoute, finish, forEach, reject, when } from 'pipeweave';
+import { attempt, Component, createChain, createKey, everyRoute, finish, forEach, reject, when } from 'pipeweave';
 import { createQueue, stepKey } from 'pipeweave/bullmq';
 import { describe, expect, it } from 'vitest';
 import { deferred } from '../../support/app';
@@ -150,6 +151,38 @@ it('writes nothing and runs nothing more once its lock is gone', async () => {
   ]);
 });
 
+it('keeps the lock of a run that it has taken up again while its lost attempt was still under way', async () => {
+  const { settings, work, run, step, log } = open();
+  const again = deferred();
+  const slow = async (_order, now) => {
+    if (log.length > 1) return (again.resolve(), sleep(1200));
+    await shared.redis.client.del(`bull:${settings.name}:${now.id}:lock`);
+    await again.promise;
+  };
+  await work([step('a', slow)], { maxResumes: 1 });
+  expect([(await run()).outcome.ok, log]).toEqual([true, ['a', 'a']]);
+});
+
+it('checkpoints a catch whose error holds what cannot be stored', async () => {
+  const { queue, work, step, strand, log } = open();
+  const fail = () => Promise.reject(Object.assign(new Error('boom'), { code: 'E_BOOM', socket: pass }));
+  const fallBack = { name: 'fallBack', handle: pass, compensate: (_order, run) => void log.push(run.error.code) };
+  const steps = (hang) => [attempt([fail], { catch: [fallBack] }), step('b', hang)];
+  const id = await strand(steps);
+  await work(steps(() => reject('no')));
+  expect([(await queue.waitFor(id)).outcome.status, log]).toEqual(['rejected', ['b', '|', 'b', 'E_BOOM']]);
+});
+
+it('counts lost workers anew after a retry', async () => {
+  const { settings, queue, work, run, step, log } = open();
+  const loseLock = async (_order, now) =>
+    void (log.length <= 3 && (await shared.redis.client.del(`bull:${settings.name}:${now.id}:lock`)));
+  await work([step('a', loseLock)], { maxResumes: 1 });
+  const { id } = await run();
+  await queue.retry(id);
+  expect([(await queue.waitFor(id)).outcome.ok, log.length]).toEqual([true, 4]);
+});
+
 it('gives up on a run that keeps losing its worker, and resumes it when retried', async () => {
   const { queue, work, step, strand, log } = open();
   const id = await strand((hang) => [step('a'), step('b', hang)]);
@@ -188,6 +221,29 @@ describe('a run that a worker cannot take', () => {
     expect((await queue.waitFor(id)).outcome).toMatchObject(INCOMPATIBLE('has changed'));
     await queue.retry(id, { restart: true });
     expect([(await queue.waitFor(id)).outcome.ok, log.join(' ')]).toEqual([true, '1 b | 2 b 1']);
+  });
+
+  it('is not run where a step that it has done can no longer be skipped', async () => {
+    const { queue, work, step, strand, log } = open();
+    const wrap = { name: 'wrap', around: (_order, next) => next() };
+    const id = await strand((hang) => [wrap, step('a'), { name: 'b', handle: async () => hang() }]);
+    await work([wrap, step('a'), step('b')], { handOverMs: 0 });
+    expect([(await queue.waitFor(id)).outcome, log]).toMatchObject([INCOMPATIBLE('has changed'), ['a', '|']]);
+  });
+
+  it('is offered to other workers again after a retry', async () => {
+    const { queue, settings, work, step } = open();
+    await using older = createQueue({ ...settings, classes: {} });
+    await work([step('old')], { handOverMs: 10 }, older);
+    const { id } = await queue.waitFor(await queue.submit(new Order()));
+    const offers = async () =>
+      (await shared.redis.client.xrange(`bull:${settings.name}:events`, '-', '+')).filter(
+        ([, fields]) => fields[1] === 'delayed',
+      ).length;
+    const before = await offers();
+    await queue.retry(id);
+    await queue.waitFor(id);
+    expect([before, await offers()]).toEqual([10, 20]);
   });
 
   it('is handed over to a worker that knows its class', async () => {
