@@ -11,6 +11,8 @@ export const VERSION = 1;
 export interface Envelope {
   readonly version: typeof VERSION;
   readonly context: Encoded;
+  /** Tells its step keys from those of other runs with the same idempotency key, and so the same id. */
+  readonly salt?: string;
   /** What OpenTelemetry's propagator wrote. */
   readonly trace?: Readonly<Record<string, string>>;
 }
@@ -24,7 +26,7 @@ export interface Checkpoint {
   readonly chain?: string;
   readonly done?: number;
   readonly state?: Encoded;
-  /** How often each execution has been compensated and so needs a new `stepKey`. */
+  /** How many step keys of each execution are spent. */
   readonly undone?: Readonly<Record<string, number>>;
   /** Present once the run is known not to succeed. */
   readonly ending?: {
@@ -78,6 +80,16 @@ export function storeOutcome(outcome: Outcome, classes: Classes): StoredOutcome 
   const payload = store(outcome.ok ? outcome.value : outcome.status === 'rejected' ? outcome.reason : outcome.error);
   const suppressed = [...outcome.suppressed.map(store), ...problems.map(store)];
   return { status: outcome.status, handler: outcome.handler, payload, suppressed };
+}
+
+/** What was thrown, or as much of it as can be stored. */
+export function storable(thrown: unknown, classes: Classes): unknown {
+  try {
+    encode(thrown, classes, 'error');
+    return thrown;
+  } catch {
+    return bare(thrown instanceof Error ? thrown : new Error(messageOf(thrown)));
+  }
 }
 
 /** An error without the sockets and requests that libraries hang on it. */
