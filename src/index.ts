@@ -17,8 +17,8 @@ export type { Chain } from './chain/chain';
 export type { Flow, Handler, Next, Step } from './chain/handler';
 export type { Ended, HandlerEvent, RunEvent, RunObserver } from './chain/observer';
 export type { Outcome } from './chain/outcome';
-export { createKey, type Key, type Run } from './chain/run';
-export { createToken, type Token } from './chain/token';
+export { createKey, type Key, type Run, type RunOptions } from './chain/run';
+export { createToken, type Class, type Token } from './chain/token';
 export { breakOut, finish, reject, type Ending, type Verdict } from './chain/verdict';
 
 export type { Hooks } from './container/hooks';
@@ -34,6 +34,7 @@ export { Validate } from './decorators/validate';
 export type { ErrorCode } from './errors/codes';
 export { PipeweaveError } from './errors/pipeweave-error';
 export { RejectedError } from './errors/rejected-error';
+export { isValidationFailure, type ValidationFailure } from './errors/validation-failure';
 export { WiringError, type WiringProblem } from './errors/wiring-error';
 
 export { PipelineExecutor } from './executor/executor';
@@ -46,7 +47,6 @@ export { parallel } from './flow/parallel';
 export { policy } from './flow/policy';
 export { retry } from './flow/retry';
 export { timeout } from './flow/timeout';
-export type { ValidationFailure } from './flow/schema';
 export { validate } from './flow/validate';
 export { when } from './flow/when';
 

@@ -2,6 +2,7 @@ import type { Class } from '../chain/token';
 import { CallSite } from '../errors/call-site';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { WiringError } from '../errors/wiring-error';
+import { refuseSecondStart } from '../scan/second-start';
 import type { Application } from './application';
 import { requestOf, type Request } from './discover';
 import type { ApplicationOptions } from './options';
@@ -35,6 +36,7 @@ export async function launch(request: Request, adjustments: Omit<Adjustments, 'p
   const intercept = Reflect.get(globalThis, Symbol.for('pipeweave.intercept')) as Intercept | undefined;
   if (intercept) return intercept(request, (changed) => planApplication(changed, adjustments));
 
+  refuseSecondStart(request.caller);
   const parent = Runtime.owning(request.options?.parent ?? rootOf(request.root)?.options.parent);
   if (parent?.state === 'DESTROYED') {
     throw new PipeweaveError('PW_CLOSED', 'The parent application is closed. Close a parent after its children.');

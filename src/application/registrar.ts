@@ -54,7 +54,10 @@ export class Registrar {
     if (!(provider instanceof Provider)) {
       return report({
         kind: 'invalid-declaration',
-        message: 'Make each entry of providers with provide().',
+        message:
+          typeof provider === 'function'
+            ? `providers has the class ${nameOf(provider)}. List it in components instead.`
+            : 'Make each entry of providers with provide().',
         involved: [],
       });
     }

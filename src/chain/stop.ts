@@ -1,5 +1,7 @@
+import { PipeweaveError } from '../errors/pipeweave-error';
 import { RejectedError } from '../errors/rejected-error';
 import type { MaybePromise } from './maybe-async';
+import { Ending } from './verdict';
 
 /**
  * Why a list of steps ended early. Inside the engine an error travels as one of these rather than as a throw,
@@ -29,5 +31,7 @@ export class Stop {
 export type Progress = MaybePromise<Stop | undefined>;
 
 export function failure(error: unknown, handler: string): Stop {
-  return new Stop('fail', error, handler);
+  if (!(error instanceof Ending)) return new Stop('fail', error, handler);
+  const message = `${handler} threw a verdict. Write return ${error.kind === 'break' ? 'breakOut' : error.kind}(...), not throw.`;
+  return new Stop('fail', new PipeweaveError('PW_BAD_VERDICT', message), handler);
 }

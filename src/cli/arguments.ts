@@ -19,6 +19,7 @@ export type Command =
   | { readonly name: 'hash-password' }
   | ({ readonly name: 'inspect-http'; readonly json: boolean; readonly url?: string } & Target)
   | ({ readonly name: 'check' } & Target)
+  | ({ readonly name: 'check-http' } & Target)
   | ({ readonly name: 'inspect'; readonly format: (typeof FORMATS)[number]; readonly filter: Filter } & Target);
 
 export const HELP = `Usage: pipeweave <command> [<file>] [options]
@@ -34,6 +35,7 @@ Commands:
 Options:
   --root <export>    The root class, when the file exports several
   --profile <name>   Switch on a profile, in place of the application's own (repeatable)
+  --http             The HTTP server too: inspect shows its containers and valves, as text or json
   -h, --help         Show this text
   -v, --version      Show the version
 
@@ -41,8 +43,7 @@ Options of inspect:
   --service <name>   Only this service's chains: Name or Name.method (repeatable)
   --context <name>   Only this context's route (repeatable)
   --format <format>  text (default), json, mermaid or html
-  --http             The HTTP containers and valves, as text or json
-  --url <url>        The same, but only those that this URL or path passes
+  --url <url>        Only the containers and valves that this URL or path passes
 
 Exit code: 0 if all is well, 1 for wiring problems, 2 if the command could not run.
 Set NO_COLOR to turn colours off.
@@ -87,9 +88,9 @@ export function parseArguments(args: string[]): Command {
   if (!file || extra.length > 0) throw misuse(`${name} takes one file, the one that exports the root class.`);
   const target = { file, root: values.root, profiles: values.profile };
   if (name === 'check') {
-    const stray = ['service', 'context', 'format', 'http', 'url'].find((key) => key in values);
+    const stray = ['service', 'context', 'format', 'url'].find((key) => key in values);
     if (stray) throw misuse(`--${stray} is an option of inspect, not of check.`);
-    return { name, ...target };
+    return { name: values.http ? 'check-http' : name, ...target };
   }
   if (values.http || values.url !== undefined) {
     const stray = ['service', 'context', 'root'].find((key) => key in values);

@@ -5,11 +5,11 @@ import { messageOf } from '../errors/pipeweave-error';
 import { filterDescription } from '../inspect/filter';
 import { renderHtml } from '../inspect/html';
 import { renderMermaid } from '../inspect/mermaid';
-import { renderProblems, renderText } from '../inspect/text';
+import { printable, renderProblems, renderText } from '../inspect/text';
 import { count } from '../inspect/wording';
 import { HELP, type Command } from './arguments';
 import { hashGivenPassword } from './hash-password';
-import { describeServers, renderContainer } from './http';
+import { loadServers, renderContainer } from './http';
 import { planTarget } from './target';
 
 export interface Result {
@@ -26,10 +26,17 @@ export async function execute(command: Command): Promise<Result> {
   }
 
   if (command.name === 'hash-password') return { exitCode: 0, stdout: `${await hashGivenPassword()}\n` };
-  if (command.name === 'inspect-http') {
-    const servers = await describeServers(command, command.url);
-    const text = servers.map((server) => renderContainer(server)).join('\n');
-    return { exitCode: 0, stdout: command.json ? `${JSON.stringify(servers, undefined, 2)}\n` : text };
+  if (command.name === 'inspect-http' || command.name === 'check-http') {
+    const { servers, faults } = await loadServers(command);
+    const problems = faults.map((fault) => `${fault.split('\n').map(printable).join('\n')}\n`).join('');
+    const exitCode = Number(faults.length > 0);
+    if (command.name === 'check-http')
+      return { exitCode, stdout: problems || `No wiring problems in ${count(servers.length, 'server')}.\n` };
+    const trees = servers.map((server) => server.describe(command.url));
+    const stdout = command.json
+      ? `${JSON.stringify(trees, undefined, 2)}\n`
+      : trees.map((tree) => renderContainer(tree)).join('\n');
+    return { exitCode, stdout, stderr: problems };
   }
 
   const base = process.cwd();

@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import type { Request } from '../application/discover';
 import type { Plan } from '../application/plan';
 import { invalidOption } from '../errors/options';
+import { messageOf } from '../errors/pipeweave-error';
 import { WiringError } from '../errors/wiring-error';
 import { printable } from '../inspect/text';
 import type { Target } from './arguments';
@@ -19,10 +20,30 @@ interface Container {
 
 interface Server {
   describe(url?: string): Container;
+  /** Throws what would stop its start-up. */
+  check(): void;
+}
+
+/** Stands for a component once the server is known. Whatever is done with it does nothing, and awaiting it never ends. */
+const INERT: unknown = new Proxy(() => {}, {
+  get: (_target, key) => (key === Symbol.toPrimitive ? () => '' : INERT),
+  apply: () => INERT,
+});
+
+export interface Loaded {
+  readonly servers: readonly Server[];
+  /** What would stop the application or a server from starting. */
+  readonly faults: readonly string[];
 }
 
 /** Loads the user's file as far as its `createServer` call. Neither the application nor the server is started. */
-export async function describeServers({ file, profiles }: Target, url: string | undefined): Promise<Container[]> {
+export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
+  const servers: Server[] = [];
+  const faults: string[] = [];
+  let reach!: () => void;
+  const reached = new Promise<void>((resolve) => (reach = resolve));
+  // Noted here rather than thrown, since the user's file may catch an error or leave it unhandled.
+  const halt = (): Promise<never> => (reach(), new Promise(() => {}));
   const path = locate(file);
   const load = await prepareLoader(path);
   Reflect.set(
@@ -30,37 +51,41 @@ export async function describeServers({ file, profiles }: Target, url: string | 
     Symbol.for('pipeweave.intercept'),
     async (request: Request, planner: (request: Request) => Promise<Plan>) => {
       const plan = await planner(profiles ? { ...request, options: { ...request.options, profiles } } : request);
-      if (plan.problems.length > 0) throw new WiringError(plan.problems);
-      const get = (): never => {
+      if (plan.problems.length > 0) return (faults.push(new WiringError(plan.problems).message), halt());
+      const get = (): unknown => {
+        if (servers.length + faults.length > 0) return INERT;
         throw invalidOption(
-          `${file} calls app.get() before createServer(), and inspect makes no components. Call server.describe() in your own code.`,
+          `${file} calls app.get() before createServer(), and inspect makes no components. Call createServer() first, or server.describe() in your own code.`,
         );
       };
       return { plan, get };
     },
   );
 
-  const servers: Server[] = [];
-  const created = new Promise<void>((resolve) => {
-    Reflect.set(
-      globalThis,
-      Symbol.for('pipeweave.interceptServer'),
-      (make: (classes: Plan['classes']) => Server, app?: { plan: Plan }) => {
-        const server = Object.assign(make(app?.plan.classes ?? []), { start: () => new Promise<never>(() => {}) });
-        servers.push(server);
-        resolve();
-        return server;
-      },
-    );
-  });
+  Reflect.set(
+    globalThis,
+    Symbol.for('pipeweave.interceptServer'),
+    (make: (classes: Plan['classes']) => Server, app?: { plan: Plan }) => {
+      let server: Server | undefined;
+      try {
+        servers.push((server = make(app?.plan.classes ?? [])));
+        server.check();
+      } catch (error) {
+        faults.push(messageOf(error));
+      }
+      reach();
+      return Object.assign(server ?? {}, { start: halt });
+    },
+  );
   const loading = load(path).catch((cause: unknown) => {
     throw invalidOption(`${file} threw while it was being loaded:\n${inspect(cause)}`, cause);
   });
   const idle = new Promise((resolve) => process.once('beforeExit', resolve));
-  await Promise.race([created, idle, loading.then(() => sleep(BOOTSTRAP_WAIT_MS, undefined, { ref: false }))]);
+  await Promise.race([reached, idle, loading.then(() => sleep(BOOTSTRAP_WAIT_MS, undefined, { ref: false }))]);
   await nextTurn();
-  if (servers.length === 0) throw invalidOption(`${file} does not call createServer(). Give the file that does.`);
-  return servers.map((server) => server.describe(url));
+  if (servers.length + faults.length === 0)
+    throw invalidOption(`${file} does not call createServer(). Give the file that does.`);
+  return { servers, faults };
 }
 
 export function renderContainer({ kind, name, valves, children }: Container, indent = ''): string {

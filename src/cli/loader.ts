@@ -26,6 +26,8 @@ async function registerTypeScript(file: string, esm: boolean): Promise<void> {
   if (tsNode) {
     // The environment is the only way to configure the ES module loader. Type errors are left to tsc.
     process.env.TS_NODE_TRANSPILE_ONLY ??= 'true';
+    // Nothing is written, so complaints about rootDir and about deprecated options do not matter.
+    process.env.TS_NODE_IGNORE_DIAGNOSTICS ??= '5011,5101,5107';
     if (tsconfig) process.env.TS_NODE_PROJECT ??= tsconfig;
     if (esm) register(pathToFileURL(tsNode));
     else require(tsNode).register({ compilerOptions: COMMON_JS });

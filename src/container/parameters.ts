@@ -33,6 +33,12 @@ export function constructorNeeds(type: Class, deps: readonly Dependency[] | unde
     const injected: Record<number, unknown> | undefined = Reflect.getOwnMetadata('injectionTokens', owner);
     if (types || injected) return reflectedNeeds(Object.assign([], types, injected), owner.length, unknown);
     if (owner.length === 0 || owner === EventEmitter) continue;
+    if (owner === type && !declarationOf(type)) {
+      unknown(
+        'has parameters, but no decorator, so nothing says what they are. Mark it @Component(). Add deps: [...] there if your compiler emits no metadata.',
+      );
+      break;
+    }
     if (owner === type) return reflectedNeeds([], owner.length, unknown);
     unknown(
       `inherits constructor parameters of unknown type from ${owner.name}. Add deps: [...], or deps: [] for none.`,
@@ -87,7 +93,9 @@ function reflectedNeeds(entries: readonly unknown[], required: number, unknown: 
       const seen =
         need.identifier === undefined || need.identifier === Object
           ? 'an interface, a union, a type-only import, or a class hidden by an import cycle'
-          : `a ${nameOf(need.identifier)}`;
+          : need.identifier === Function
+            ? 'a function, or a class that is imported with "import type"'
+            : `a ${nameOf(need.identifier)}`;
       unknown(
         `has a parameter of unknown type at place ${index + 1}: ${seen}. Add deps: [...] with a class or token for each.`,
       );

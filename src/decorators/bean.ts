@@ -1,5 +1,6 @@
 import type { Identified, Identifier } from '../chain/token';
 import { CallSite } from '../errors/call-site';
+import { invalidOption } from '../errors/options';
 import { checkOptions, PROVIDER_KEYS, type ProviderOptions } from './declarations';
 import type { Arguments, Dependency } from './dependency';
 import { methodDecorator, type MethodDecoratorFor } from './methods';
@@ -16,6 +17,8 @@ export function Bean<I extends Identifier, const Deps extends readonly Dependenc
 ): MethodDecoratorFor<
   (...args: [Deps] extends [never] ? never : Arguments<Deps>) => Identified<I> | PromiseLike<Identified<I>>
 > {
+  if (arguments.length > 2 || 'kind' in Object(options))
+    throw invalidOption('Write @Bean(token), with the class or token that it provides.');
   checkOptions('@Bean', options, PROVIDER_KEYS);
   return methodDecorator('@Bean', CallSite.of(Bean), { kind: 'bean', identifier, options });
 }

@@ -1,4 +1,4 @@
-import { lineageOf, type Class, type Identifier } from '../chain/token';
+import { lineageOf, nameOf, type Class, type Identifier } from '../chain/token';
 import type { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';
@@ -43,9 +43,8 @@ export function methodDecorator<Method>(
       ? standard.kind === 'method' && !standard.static && !standard.private
       : typeof target === 'object' && typeof descriptor?.value === 'function';
     if (!fits || typeof method !== 'string') {
-      throw invalidOption(
-        `${decorator} belongs on a public method that is not static, which ${String(method)} is not.`,
-      );
+      const what = key === undefined ? `the class ${nameOf(target)}` : String(method);
+      throw invalidOption(`${decorator} belongs on a public method that is not static, which ${what} is not.`);
     }
     const owner = standard ? standard.metadata : (target as object);
     if (!owner)

@@ -62,6 +62,7 @@ export function everyRoute<Context = object>(steps: {
  * @RouteTable() table() { return [route(BuildModel, [CheckInput, CreateInstance])]; }
  */
 export function RouteTable(): MethodDecoratorFor<() => readonly Route[]> {
+  if (arguments.length > 0) throw invalidOption('Write @RouteTable() with its parentheses.');
   return methodDecorator('@RouteTable', CallSite.of(RouteTable), { kind: 'table' });
 }
 

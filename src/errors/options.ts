@@ -16,7 +16,7 @@ export function checkKeys(owner: string, options: object, known: readonly string
   for (const key of Object.keys(options)) {
     if (known.includes(key)) continue;
     const nearest = nearestName(key, known);
-    const fix = nearest ? `Did you mean "${nearest}"?` : `Its options are: ${known.join(', ')}.`;
+    const fix = `${nearest ? `Did you mean "${nearest}"? ` : ''}Its options are: ${known.join(', ')}.`;
     throw invalidOption(`${owner} has no option "${key}". ${fix}`);
   }
 }

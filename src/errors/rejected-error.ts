@@ -1,4 +1,5 @@
 import { PipeweaveError } from './pipeweave-error';
+import { isValidationFailure } from './validation-failure';
 
 /**
  * A handler said no. Thrown to the caller of a woven method, and from `next()` inside `around`.
@@ -13,7 +14,7 @@ export class RejectedError extends PipeweaveError<'PW_REJECTED'> {
     /** The name of the handler that rejected. */
     readonly handler: string,
   ) {
-    const text = typeof reason === 'string' ? reason : reason instanceof Error ? reason.message : undefined;
+    const text = textOf(reason);
     super(
       'PW_REJECTED',
       text === undefined ? `Rejected by ${handler}.` : `Rejected by ${handler}: ${text}`,
@@ -21,4 +22,12 @@ export class RejectedError extends PipeweaveError<'PW_REJECTED'> {
     );
     this.name = 'RejectedError';
   }
+}
+
+function textOf(reason: unknown): string | undefined {
+  if (!isValidationFailure(reason))
+    return typeof reason === 'string' ? reason : reason instanceof Error ? reason.message : undefined;
+  const shown = reason.fields.slice(0, 5).map(({ path, message }) => (path ? `${path}: ${message}` : message));
+  // A path can hold a key that a client chose, and this text is bound for logs.
+  return [...shown, ...(reason.fields.length > 5 ? ['and more'] : [])].join('; ').replace(/\p{Cc}/gu, ' ');
 }

@@ -39,6 +39,8 @@ export class WiringError extends PipeweaveError<'PW_WIRING'> {
     const heading = problems.length === 1 ? 'Found 1 wiring problem:' : `Found ${problems.length} wiring problems:`;
     super('PW_WIRING', [heading, ...problems.map(formatProblem)].join('\n\n'), caused && { cause: caused.cause });
     this.name = 'WiringError';
+    // The message has them all, and Node would print them a second time.
+    Object.defineProperty(this, 'problems', { enumerable: false });
   }
 }
 

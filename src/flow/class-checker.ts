@@ -165,8 +165,10 @@ function nestedOf(type: Class): Nested[] {
       const isList = each || reflected === Array ? true : known ? false : undefined;
       const declared = typeMetadataOf(type, property);
       if (declared?.typeFunction?.length) {
-        const fix = "Write @Type(() => X), and choose among classes with its discriminator option.";
-        throw invalidOption(`The @Type of ${type.name}.${property} takes an argument, which validate() does not pass. ${fix}`);
+        const fix = 'Write @Type(() => X), and choose among classes with its discriminator option.';
+        throw invalidOption(
+          `The @Type of ${type.name}.${property} takes an argument, which validate() does not pass. ${fix}`,
+        );
       }
       return {
         property,

@@ -1,11 +1,6 @@
 import type { MaybePromise } from '../chain/maybe-async';
+import type { ValidationFailure } from '../errors/validation-failure';
 import { mask } from './mask';
-
-/** The reason of a run that `validate` or `@Validate` rejected. It never holds the values. */
-export interface ValidationFailure {
-  /** A path is dotted, as in `lines.0.sku`, and empty for the value as a whole. */
-  readonly fields: readonly { readonly path: string; readonly message: string }[];
-}
 
 export interface Fault {
   readonly path: readonly PropertyKey[];

@@ -3,9 +3,10 @@ import { wait } from '../chain/maybe-async';
 import type { Class } from '../chain/token';
 import { reject } from '../chain/verdict';
 import { invalidOption } from '../errors/options';
+import type { ValidationFailure } from '../errors/validation-failure';
 import { classChecker } from './class-checker';
 import { defineFlow, type Select } from './flow-step';
-import { standardChecker, toField, type Checker, type StandardSchema, type ValidationFailure } from './schema';
+import { standardChecker, toField, type Checker, type StandardSchema } from './schema';
 
 /** A class with class-validator's decorators, or any Standard Schema. */
 export type Schema = Class<object> | StandardSchema;

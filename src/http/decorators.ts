@@ -11,7 +11,7 @@ import type { Valve as ValveShape, ValveLimits } from './valve';
 interface Place {
   /** The name of a host. Default: the default host. */
   readonly host?: string;
-  /** The path of a context, which is made if the server's options do not list it. */
+  /** The path of a context, which is made if the host neither lists it nor has any constraints. */
   readonly context?: string;
 }
 

@@ -20,7 +20,14 @@ export function withScanned(options: ServerOptions, classes: readonly Class<obje
   };
   const contextOf = (type: Class, host: string | undefined, path: string): Draft<ContextOptions> => {
     const { contexts } = hostOf(type, host);
-    return contexts.find((context) => (context.path ?? '') === path) ?? contexts[contexts.push({ path }) - 1];
+    const listed = contexts.find((context) => (context.path ?? '') === path);
+    const guarded = contexts.find(({ constraints }) => constraints?.length);
+    if (listed || !guarded) return listed ?? contexts[contexts.push({ path }) - 1];
+    // A context that was forgotten or misspelt would be made with no constraints.
+    const fix = `Give it { context: '${guarded.path ?? ''}' }, or list { path: '${path}' } in contexts.`;
+    throw invalidOption(
+      `${nameOf(type)} is in the context '${path}', which is not listed and so would be unprotected. ${fix}`,
+    );
   };
 
   for (const type of classes) {

@@ -1,5 +1,5 @@
 import type { Handler } from '../chain/handler';
-import { checkKeys } from '../errors/options';
+import { checkKeys, invalidOption } from '../errors/options';
 import type { Logger } from '../lifecycle/logger';
 import type { Exchange } from './exchange';
 
@@ -32,6 +32,8 @@ export type Valve = Handler<Exchange> & ValveLimits & ValveHooks & { readonly na
 
 /** Checks a factory's options, and gives the part of its valve that every one has. */
 export function valveBase(name: string, options: ValveLimits, keys: readonly string[]): ValveLimits & { name: string } {
+  if ('response' in Object(options))
+    throw invalidOption(`${name} was listed as a valve without being called. Write ${name}().`);
   checkKeys(`${name}()`, options, [...keys, 'patterns', 'except']);
   return { name, patterns: options.patterns, except: options.except };
 }

@@ -44,13 +44,22 @@ export function whyNotLoaded(file: string, error: unknown): string {
   if (error instanceof ReferenceError && /before initialization/.test(error.message)) {
     return `${message}. That is an import cycle: name the class lazily, as in service: () => X, or deps: [() => X].`;
   }
-  if (isTypeScript(file) && (error instanceof SyntaxError || /FILE_EXTENSION|TYPESCRIPT_SYNTAX/.test(codeOf(error)))) {
+  if (lacksLoader(file, error)) {
     const fix =
       'Under Vitest pass importFile: (file) => import(file), or modules: import.meta.glob(...) in place of scan; ' +
       'otherwise compile it, or run it with ts-node or tsx.';
     return `${message}. Node alone cannot load this TypeScript. ${fix}`;
   }
   return `${message}. Fix it, or leave it out with exclude.`;
+}
+
+/** The same for files that fail for one reason. */
+export function causeKeyOf(file: string, error: unknown): string {
+  return lacksLoader(file, error) ? 'no loader' : messageOf(error);
+}
+
+function lacksLoader(file: string, error: unknown): boolean {
+  return isTypeScript(file) && (error instanceof SyntaxError || /FILE_EXTENSION|TYPESCRIPT_SYNTAX/.test(codeOf(error)));
 }
 
 function codeOf(error: unknown): string {

@@ -1,4 +1,5 @@
 import { dirname, isAbsolute } from 'node:path';
+import { groupBy } from '../chain/group-by';
 import { lineageOf, type Class } from '../chain/token';
 import { decoratedIn, type Decorated } from '../decorators/by-file';
 import { isDeclared } from '../decorators/declarations';
@@ -6,7 +7,8 @@ import { metadataOf } from '../decorators/methods';
 import { runningFiles } from '../errors/call-site';
 import type { WiringProblem } from '../errors/wiring-error';
 import { findFiles, isTypeScript, splitPattern, withoutTwins } from './find-files';
-import { entryFile, isCommonJs, loadFile, twinRequiredFrom, whyNotLoaded } from './load-file';
+import { causeKeyOf, entryFile, isCommonJs, loadFile, twinRequiredFrom, whyNotLoaded } from './load-file';
+import { whileLoading } from './second-start';
 
 export interface ScanRequest {
   /** Folders, files or globs. */
@@ -54,16 +56,28 @@ export async function scan({ patterns, exclude, from, excludeFrom, caller, impor
   }
 
   const decorated: Decorated[] = [];
+  const failures: { file: string; cause: unknown }[] = [];
   const commonJs = isCommonJs(from);
   for (const match of withoutTwins(files, isTypeScript(from ?? ''))) {
     const file = from && commonJs && !running.has(match) ? twinRequiredFrom(from, match) : match;
     try {
-      const loading = running.has(file) ? {} : importFile ? importFile(file) : loadFile(file, commonJs, running);
+      const loading = running.has(file)
+        ? {}
+        : whileLoading(file, () => (importFile ? importFile(file) : loadFile(file, commonJs, running)));
       decorated.push(...classesOf(loading instanceof Promise ? await loading : loading), ...decoratedIn(file));
     } catch (cause) {
-      const involved = [{ name: 'The file', location: { file, line: 1 } }];
-      found.problems.push({ kind: 'scan', message: whyNotLoaded(file, cause), involved, cause });
+      failures.push({ file, cause });
     }
+  }
+  // One broken file fails every file that imports it.
+  for (const same of groupBy(failures, ({ file, cause }) => causeKeyOf(file, cause)).values()) {
+    const involved = same.map(({ file }) => ({ name: 'The file', location: { file, line: 1 } }));
+    found.problems.push({
+      kind: 'scan',
+      message: whyNotLoaded(same[0].file, same[0].cause),
+      involved,
+      cause: same[0].cause,
+    });
   }
   const classes = decorated.filter((entry) => typeof entry === 'function');
   return { classes, problems: [...found.problems, ...outOfSight(decorated, classes)] };

@@ -1,4 +1,5 @@
 export type { AuthModule } from '../http/access/auth-module';
+export type { Principal } from '../http/access/principal';
 export type { Realm } from '../http/access/realm';
 
 export { authenticator } from './authenticators/authenticator';

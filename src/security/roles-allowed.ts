@@ -2,9 +2,12 @@ import { reject, type Ending } from '../chain/verdict';
 import { methodDecorator, type MethodDecoratorFor } from '../decorators/methods';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
-import { currentCaller, followRequests, onBehalfOf } from '../http/access/current';
+import { currentCaller, followRequests, followsRequests, onBehalfOf } from '../http/access/current';
 import { hasRole, isTextList, principalFrom, type Principal } from '../http/access/principal';
 import { HttpError } from '../http/http-error';
+
+const NO_USER = 'This needs a signed-in user, and no constraint on this path has asked for one.';
+const NO_REQUEST = 'There is no request here, and so no user. Call it inside runAs().';
 
 /**
  * Rejects a call of a service method, before its handlers run, unless the current request's user has one of the roles.
@@ -22,7 +25,7 @@ export function RolesAllowed(...roles: [string, ...string[]]): MethodDecoratorFo
     handle(): Ending<'reject'> | undefined {
       const caller = currentCaller();
       if (caller?.principal && hasRole(caller.principal, roles, caller.declaredRoles)) return undefined;
-      return reject(new HttpError(403));
+      return reject(new HttpError(403, caller?.principal ? undefined : caller ? NO_USER : NO_REQUEST));
     },
   };
   return methodDecorator('@RolesAllowed', CallSite.of(RolesAllowed), { kind: 'step', step, phase: 'guard' });
@@ -39,11 +42,15 @@ export function runAs<T>(principal: Principal, work: () => T): T {
 }
 
 /**
- * The user whom `@RolesAllowed` sees. Requests are followed only in a process that uses that decorator.
+ * The user whom `@RolesAllowed` sees. It needs that decorator somewhere, or a server whose application has `ambient: true`.
  *
  * @example
  * @RolesAllowed('**') rename(title: string) { this.audit.record(currentPrincipal()!.name, title); }
  */
 export function currentPrincipal(): Principal | undefined {
-  return currentCaller()?.principal;
+  const caller = currentCaller();
+  if (caller || followsRequests()) return caller?.principal;
+  throw invalidOption(
+    'currentPrincipal() needs @RolesAllowed on some method, or ambient: true in the application of the server.',
+  );
 }

@@ -59,6 +59,7 @@ export class ContextContainer extends BaseContainer implements Context {
     this.sessions.beforeDestroy = (exchange, session) => this.gate?.forget(exchange as OpenExchange, session);
     this.wrappers = Object.entries(options.endpoints ?? {}).map(([pattern, entry]) => new Wrapper(pattern, entry));
     for (const wrapper of this.wrappers) this.patterns.add(wrapper.pattern, wrapper);
+    refuseWholePaths(options);
   }
 
   /** Where the constraints are checked among its valves: at the first authenticator, or else before them all. */
@@ -69,6 +70,13 @@ export class ContextContainer extends BaseContainer implements Context {
     return this.realm || this.options.constraints?.length || above.some(({ node }) => accessPartOf(node))
       ? 0
       : undefined;
+  }
+
+  /** Throws if its constraints cannot be enforced with the authenticators and realms that there are now. */
+  planGate(): Gate | undefined {
+    return this.gatePlace === undefined
+      ? undefined
+      : planGate(this, this.constraints, this.options.allowPreflight ?? false);
   }
 
   find(path: string): Match<Wrapper> | undefined {
@@ -118,13 +126,11 @@ export class ContextContainer extends BaseContainer implements Context {
       if (!exchange.wrapper) throw new HttpError(404);
       return exchange.wrapper.block(exchange, run);
     });
-    const place = this.gatePlace;
-    const gate =
-      place === undefined ? undefined : planGate(this, this.constraints, this.options.allowPreflight ?? false);
+    const gate = this.planGate();
     const nodes = valves.filter((node) => !accessPartOf(node));
     if (gate)
       nodes.splice(
-        place!,
+        this.gatePlace!,
         0,
         basicStep('constraints', (exchange) => gate.check(exchange)),
       );
@@ -139,4 +145,13 @@ export class ContextContainer extends BaseContainer implements Context {
       ...this.endpointHooks.map(async ({ owner }) => owner.tick?.()),
     ]);
   }
+}
+
+/** `/shop/*` in the context `/shop` is `/shop/shop/*`, which would leave what was meant to be protected open. */
+function refuseWholePaths({ path = '', constraints = [], endpoints = {} }: ContextOptions): void {
+  const repeats = (pattern: string): boolean => path !== '' && `${pattern}/`.startsWith(`${path}/`);
+  const pattern = constraints.flatMap(({ patterns }) => patterns).find(repeats);
+  if (pattern === undefined || Object.keys(endpoints).some(repeats)) return;
+  const fix = `Patterns are within the context, so write '${pattern.slice(path.length) || '/*'}'.`;
+  throw invalidOption(`A constraint of the context '${path}' is on '${pattern}', where no endpoint is. ${fix}`);
 }

@@ -6,6 +6,7 @@ import type { StepNode } from '../../chain/plan';
 import type { Class } from '../../chain/token';
 import { checkMs, invalidOption } from '../../errors/options';
 import { defaultLogger, logError } from '../../lifecycle/logger';
+import { followRequests } from '../access/current';
 import { checkPort, Connector, createNodeServer, limitsOf } from '../connector';
 import { describeServer } from '../describe';
 import { inject, type InjectedResponse, type InjectOptions } from '../inject';
@@ -95,7 +96,14 @@ export class Engine extends BaseContainer implements Server {
     });
   }
 
-  inject(request: string | InjectOptions): Promise<InjectedResponse> {
+  /** For the `pipeweave` command, which starts nothing. */
+  check(): void {
+    for (const host of this.hosts) for (const context of host.contexts) context.planGate();
+  }
+
+  async inject(request: string | InjectOptions): Promise<InjectedResponse> {
+    if (this.state === 'NEW')
+      throw invalidOption('The server has not been started. Await server.start() before inject().');
     return inject((this.injected ??= createNodeServer(this)), request);
   }
 
@@ -137,6 +145,7 @@ export class Engine extends BaseContainer implements Server {
   }
 
   protected compile(valves: readonly StepNode[], environment: Environment): void {
+    if (environment.ambient) followRequests();
     const basic = basicStep('choose host', (exchange, run) => exchange.host!.block(exchange, run));
     const plan = { name: 'HTTP request', nodes: [...valves, basic], tail: [], woven: false, async: false };
     this.chain = compileChain(plan, environment, isAnswered);

@@ -25,7 +25,8 @@ export function planGate(context: BaseContainer, constraints: Constraints, allow
       throw invalidOption(`${title} has ${module.name}(), which ${fault}`);
     });
   if (constraints.needUsers && modules.length === 0) {
-    const fix = 'Add one to its valves, such as basicAuth() or formAuth() from pipeweave/security.';
+    const fix =
+      'Add one to its valves, such as basicAuth() or formAuth() from pipeweave/security, to answer those who have not signed in.';
     throw invalidOption(`${title} has constraints with roles, but no authenticator. ${fix}`);
   }
 

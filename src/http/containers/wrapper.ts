@@ -11,6 +11,7 @@ import { checkKeys, invalidOption } from '../../errors/options';
 import { HttpError } from '../http-error';
 import { isAnswered, type OpenExchange } from '../open-exchange';
 import type { EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from '../options';
+import { replyOf } from '../reply';
 import { isStream, sendStream } from '../send';
 import { basicStep, planValves, refuseAccessValves, type PlannedValve } from './valve-plan';
 
@@ -48,9 +49,9 @@ export class Wrapper {
 
   compile(valves: readonly StepNode[], environment: Environment): void {
     const { serve, name } = this;
-    const keep = (exchange: OpenExchange, run: RunState, value: unknown): unknown => {
-      if (value instanceof Ending) return value;
-      if (value instanceof Error) throw value;
+    const keep = (exchange: OpenExchange, run: RunState, result: unknown): unknown => {
+      if (result instanceof Ending) return result;
+      const value = replyOf(exchange, result);
       if (isStream(value)) return sendStream(exchange, value);
       // A forward that it did not await still has steps to run.
       if (!exchange.hasLeft(run)) exchange.replied = true;

@@ -2,6 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import Negotiator from 'negotiator';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { RejectedError } from '../../errors/rejected-error';
+import { isValidationFailure } from '../../errors/validation-failure';
 import { logError, type Logger } from '../../lifecycle/logger';
 import type { Exchange, ExchangeInsides } from '../exchange';
 import { HttpError } from '../http-error';
@@ -78,7 +79,11 @@ function summarise(error: unknown, showStack: boolean): ErrorSummary {
   if (error instanceof RejectedError) {
     // Any other reason was not written for clients.
     return isValidationFailure(error.reason)
-      ? { status: 400, message: 'The request is not valid.', fields: fieldsOf(error.reason) }
+      ? {
+          status: 400,
+          message: 'The request is not valid.',
+          fields: error.reason.fields.map(({ path, message }) => ({ path, message })),
+        }
       : { status: 403, message: 'Forbidden' };
   }
   const status = error instanceof PipeweaveError && UNAVAILABLE.includes(error.code) ? 503 : 500;
@@ -86,14 +91,6 @@ function summarise(error: unknown, showStack: boolean): ErrorSummary {
 }
 
 const UNAVAILABLE = ['PW_STORE_UNAVAILABLE', 'PW_REALM_UNAVAILABLE', 'PW_POOL_FULL', 'PW_CLOSED', 'PW_TIMEOUT'];
-
-function isValidationFailure(reason: unknown): reason is { fields: NonNullable<ErrorSummary['fields']> } {
-  return Array.isArray((reason as { fields?: unknown } | undefined)?.fields);
-}
-
-function fieldsOf({ fields }: { fields: NonNullable<ErrorSummary['fields']> }): ErrorSummary['fields'] {
-  return fields.map((field) => ({ path: String(field?.path), message: String(field?.message) }));
-}
 
 function escapeAll({ status, message, fields, stack }: ErrorSummary): ErrorSummary {
   const escape = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);

@@ -15,7 +15,7 @@ import { encode } from './encode';
 import { Endings } from './endings';
 import { checkpointOf, VERSION, type Envelope } from './format';
 import { describeRun } from './look-up';
-import type { Queue, QueuedRun, QueueOptions, Worker, WorkerOptions } from './queue';
+import type { Queue, QueuedRun, QueueOptions, SubmitOptions, Worker, WorkerOptions } from './queue';
 import { currentTrace } from './trace';
 import { QueueWorker } from './worker';
 
@@ -33,7 +33,7 @@ export function createQueue(options: QueueOptions): Queue {
     'connection',
     'classes',
     'attempts',
-    'backoffMs',
+    'backoff',
     'keepMs',
     'timeoutMs',
     'logger',
@@ -72,20 +72,24 @@ class RedisQueue implements Queue {
   private closed = false;
 
   constructor(private readonly options: QueueOptions) {
-    const { attempts = 3, backoffMs = 1000, keepMs = 86_400_000, timeoutMs = 5000 } = options;
+    const { attempts = 3, backoff = {}, keepMs = 86_400_000, timeoutMs = 5000 } = options;
+    checkKeys('The backoff of createQueue()', backoff, ['initialMs']);
     this.classes = new Classes(options.classes);
     this.logger = options.logger ?? defaultLogger;
     this.timeoutMs = checkMs('timeoutMs', timeoutMs, 1);
     this.jobOptions = {
       attempts: Math.min(checkCount('attempts', attempts), 2 ** 31),
-      backoff: { type: 'exponential', delay: Math.ceil(checkMs('backoffMs', backoffMs)) },
+      backoff: { type: 'exponential', delay: Math.ceil(checkMs('backoff.initialMs', backoff.initialMs ?? 1000)) },
       removeOnComplete: checkCount('keepMs', keepMs, 1000) === Infinity ? false : { age: Math.ceil(keepMs / 1000) },
     };
   }
 
-  async submit(context: object, options: { readonly idempotencyKey?: string } = {}): Promise<string> {
-    checkKeys('submit()', options, ['idempotencyKey']);
-    const { idempotencyKey: key } = options;
+  async submit(context: object, options: SubmitOptions = {}): Promise<string> {
+    checkKeys('submit()', options, ['idempotencyKey', 'delayMs']);
+    const { idempotencyKey: key, delayMs = 0 } = options;
+    // Redis keeps the time, so it may be longer than a timer can hold.
+    if (!Number.isFinite(delayMs) || delayMs < 0)
+      throw invalidOption(`delayMs must be 0 or more, not ${String(delayMs)}.`);
     if (key !== undefined && (typeof key !== 'string' || key === ''))
       throw invalidOption('An idempotencyKey must be text, and not empty.');
     const name = this.classes.nameOf(Object(context));
@@ -101,7 +105,7 @@ class RedisQueue implements Queue {
       trace: currentTrace(),
     };
     const jobId = `run-${(key === undefined ? randomBytes(16) : createHash('sha256').update(key).digest()).toString('hex', 0, 16)}`;
-    await this.ask((queue) => queue.add(name, envelope, { ...this.jobOptions, jobId }));
+    await this.ask((queue) => queue.add(name, envelope, { ...this.jobOptions, jobId, delay: Math.ceil(delayMs) }));
     return jobId;
   }
 

@@ -30,7 +30,7 @@ const cache = new WeakMap<CompiledChain, DurableChain>();
 export class DurableChain extends StepCompiler {
   readonly body: Block;
   readonly tail: readonly Block[];
-  /** Changes when a step is added, removed, renamed or moved. */
+  /** Changes when a step is added, removed, renamed or moved, or gains or loses a hook. */
   readonly fingerprint: string;
   private readonly nodes: readonly StepNode[];
   private readonly positions: ReadonlyMap<StepNode, number>;
@@ -130,8 +130,12 @@ export class DurableChain extends StepCompiler {
         return [node.name, node.branches.map(({ label, nodes: inner }) => [label, this.outline(inner)])];
       // Steps that their names do not tell apart are told apart by their code.
       const shared = this.nodes.some((other) => other.name === node.name && other.step !== node.step);
-      const { handle, around } = this.sourceOf(node).shape;
-      return [node.name, this.isAround(node), shared || node.name === 'anonymous' ? String(handle ?? around) : ''];
+      const { handle, around, after, compensate } = this.sourceOf(node).shape;
+      return [
+        node.name,
+        [around, after, compensate].map(Boolean),
+        shared || node.name === 'anonymous' ? String(handle ?? around) : '',
+      ];
     });
   }
 }

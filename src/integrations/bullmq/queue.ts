@@ -15,13 +15,19 @@ export interface QueueOptions {
   /** How many times a run that fails is tried in all. Default 3. */
   readonly attempts?: number;
   /** The wait before the second attempt, which then doubles. Default 1,000. */
-  readonly backoffMs?: number;
+  readonly backoff?: { readonly initialMs?: number };
   /** How long a completed or rejected run is kept, and with it its idempotency key. Default one day. */
   readonly keepMs?: number;
   /** How long a call waits for Redis before it fails with `PW_QUEUE_UNAVAILABLE`. Default 5,000. */
   readonly timeoutMs?: number;
   /** A worker's default is its application's. */
   readonly logger?: Logger;
+}
+
+export interface SubmitOptions {
+  readonly idempotencyKey?: string;
+  /** How long the run waits before a worker may take it. */
+  readonly delayMs?: number;
 }
 
 export interface WorkerOptions {
@@ -54,7 +60,7 @@ export interface Worker extends AsyncDisposable {
 /** What `createQueue` gives. */
 export interface Queue extends AsyncDisposable {
   /** Gives the run's id once Redis has it. A second submit with the same key does nothing, and gives the same id. */
-  submit(context: object, options?: { readonly idempotencyKey?: string }): Promise<string>;
+  submit(context: object, options?: SubmitOptions): Promise<string>;
   find(id: string): Promise<QueuedRun | undefined>;
   /** Waits for a run's end, through any outage of Redis. `signal` ends the wait, not the run. */
   waitFor(id: string, options?: RunOptions): Promise<QueuedRun & { readonly outcome: Outcome }>;

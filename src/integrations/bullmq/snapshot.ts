@@ -26,7 +26,7 @@ type StoredValue = { readonly name: string } & ({ readonly value: unknown } | { 
 type Frames = readonly (Omit<Locals, 'key'> & { readonly key?: { readonly name: string } })[];
 
 /** The values of a durable run. Keys are objects of one process, so what another stored is found by name. */
-export class RunValues extends Map<object, unknown> {
+class RunValues extends Map<object, unknown> {
   constructor(private readonly restored: readonly StoredValue[] = []) {
     super();
   }

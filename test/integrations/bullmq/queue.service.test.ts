@@ -103,6 +103,13 @@ it('knows no run by an id that it did not give, and stops waiting on a signal or
   await waiting;
 });
 
+it('holds a delayed run back until its time', async () => {
+  const { queue, work } = open();
+  await work([() => {}]);
+  const [later, soon] = await Promise.all([3e9, 20].map((delayMs) => queue.submit(new Order(), { delayMs })));
+  expect([(await queue.waitFor(soon)).outcome.ok, (await queue.find(later))!.state]).toEqual([true, 'waiting']);
+});
+
 describe('a rejection', () => {
   it('is final, compensated, and not in the failed set', async () => {
     const { queue, work, run, step, log } = open();

@@ -201,6 +201,7 @@ describe('a run that a worker cannot take', () => {
   it.each([
     ['a step put first', (step) => [step('new'), step('a'), step('b')]],
     ['two steps swapped', (step) => [step('b'), step('a')]],
+    ['a hook added', (step) => [step('a', pass, ['compensate']), step('b')]],
     ['a step removed', (step) => [step('a')]],
   ])('after %s is not run, and waits for the old chain', async (_change, changed) => {
     const { queue, work, step, strand, log } = open();

@@ -27,7 +27,7 @@ export function useRedis() {
       name: randomUUID(),
       connection: shared.redis.url,
       classes: { order: Order, money: Money },
-      backoffMs: 1,
+      backoff: { initialMs: 1 },
       logger,
       ...options,
     };
