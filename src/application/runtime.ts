@@ -22,7 +22,7 @@ import { LiveChains } from './live-chains';
 import { classesIn, type Plan } from './plan';
 import { closeOnSignals } from './signals';
 
-const byContainer = new WeakMap<object, Runtime>();
+const byInjector = new WeakMap<Injector, Runtime>();
 
 /** An application, wired from a plan that has no problems. One with a `parent` takes its logger and observers too. */
 export class Runtime implements Application {
@@ -40,12 +40,13 @@ export class Runtime implements Application {
 
   /** The application that owns a container, if one does. */
   static owning(container: DependencyContainer | undefined): Runtime | undefined {
-    return container && byContainer.get(container);
+    const injector = container && Injector.owning(container);
+    return injector && byInjector.get(injector);
   }
 
   /** The insides of an application, for the other entry points. */
   static of(app: Application): Runtime {
-    const runtime = Runtime.owning(app?.container);
+    const runtime = app instanceof Runtime ? app : Runtime.owning(app?.container);
     if (runtime) return runtime;
     throw invalidOption('This takes the application that bootstrap() resolves to. Is an await missing?');
   }
@@ -70,7 +71,7 @@ export class Runtime implements Application {
     this.chains = new LiveChains(plan, this.environment);
     this.executor = plan.executor = new RouteExecutor(this.chains.routes, this.pool, parent?.executor);
     this.injector = new Injector(plan.graph, new Weaver((type) => this.chains.methodsOf(type)), parent?.injector);
-    byContainer.set(this.container, this);
+    byInjector.set(this.injector, this);
 
     const { residents } = this.injector;
     this.lifecycle = new Lifecycle(

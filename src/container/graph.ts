@@ -16,12 +16,12 @@ export class Graph {
   /** Why an identifier that has a declared provider is nevertheless missing. */
   readonly switchedOff = new Map<Identifier, string>();
   /** Set by the injector. */
-  container: DependencyContainer | undefined;
+  container: (() => DependencyContainer) | undefined;
   private unchecked: ProviderNode[] = [];
 
   constructor(
-    /** Another application's graph, or a plain tsyringe container. */
-    readonly parent: Graph | DependencyContainer = globalContainer,
+    /** Another application's graph, or a plain tsyringe container. Default: the global one. */
+    readonly parent?: Graph | DependencyContainer,
   ) {}
 
   add(node: ProviderNode, identifiers: readonly Identifier[] = [node.identifier]): void {
@@ -88,7 +88,8 @@ export class Graph {
 
   /** Where tsyringe's registrations are looked up, those made on a parent application's container included. */
   get baseContainer(): DependencyContainer {
-    return this.parent instanceof Graph ? (this.parent.container ?? this.parent.baseContainer) : this.parent;
+    const { parent = globalContainer() } = this;
+    return parent instanceof Graph ? (parent.container?.() ?? parent.baseContainer) : parent;
   }
 
   private link(need: Need, report: Report): void {
@@ -110,7 +111,7 @@ export class Graph {
       ? [classNode(identifier as Class<object>, report)]
       : foreignNodes(identifier, {
           parent: this.baseContainer,
-          child: () => this.container!,
+          child: () => this.container!(),
           provides: (type) => this.provides(type),
           report,
         });

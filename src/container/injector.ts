@@ -25,13 +25,15 @@ type Holder = RunState | 'application' | undefined;
 /** Objects woven for a run or a caller. Keeping them until close would leak, so the next application to get one undoes it. */
 const leftWoven = new WeakMap<object, { readonly by: Injector; readonly unweave: () => void }>();
 
+const byContainer = new WeakMap<object, Injector>();
+
 /** Makes and keeps the instances of a checked graph. */
 export class Injector {
-  readonly container: DependencyContainer;
   readonly residents = new Residents();
   private readonly singletons = new Map<ProviderNode, unknown>();
   private readonly underWay = new Set<ProviderNode>();
   private readonly reaches = new Map<ProviderNode, boolean>();
+  private child: DependencyContainer | undefined;
   private resolution: Map<ProviderNode, unknown> | undefined;
   stopped = false;
 
@@ -41,14 +43,28 @@ export class Injector {
     private readonly parent?: Injector,
   ) {
     this.residents.stack.push('The container', () => (this.stopped = true));
-    this.container = graph.container = createChildContainer(parent?.container ?? graph.baseContainer, {
+    graph.container = () => this.container;
+  }
+
+  /** The injector whose container this is, if any. */
+  static owning(container: DependencyContainer): Injector | undefined {
+    return byContainer.get(container);
+  }
+
+  /** Every provider, registered with tsyringe. It is made when it is first read. */
+  get container(): DependencyContainer {
+    if (this.child) return this.child;
+    const { graph, parent } = this;
+    const child = createChildContainer(parent?.container ?? graph.baseContainer, {
       one: (identifier) => this.get(graph.findOne(identifier)),
       all: (identifier) => graph.find(identifier).map((node) => this.get(node)),
       has: (identifier) => graph.find(identifier).length > 0,
     });
     for (const [identifier, nodes] of graph.byIdentifier) {
-      for (const node of nodes) this.container.register(identifier as string, { useFactory: () => this.get(node) });
+      for (const node of nodes) child.register(identifier as string, { useFactory: () => this.get(node) });
     }
+    byContainer.set(child, this);
+    return (this.child = child);
   }
 
   /** Makes and starts the singletons among `roots` and their dependencies, each before whatever needs it. */
@@ -66,8 +82,7 @@ export class Injector {
   resolve(identifier: Identifier, run?: RunState): unknown {
     const known = this.graph.byIdentifier.has(identifier) || this.graph.provides(identifier);
     // It may have been registered on the container itself since start-up.
-    if (!known && this.container.isRegistered(identifier as string))
-      return this.container.resolve(identifier as string);
+    if (!known && this.child?.isRegistered(identifier as string)) return this.container.resolve(identifier as string);
     return this.get(this.graph.findOne(identifier), run);
   }
 

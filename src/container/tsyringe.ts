@@ -1,12 +1,19 @@
 import 'reflect-metadata';
-import { container as globalContainer, instanceCachingFactory, Lifecycle, type DependencyContainer } from 'tsyringe';
-import { typeInfo } from 'tsyringe/dist/cjs/dependency-container';
+import type { DependencyContainer, Lifecycle } from 'tsyringe';
 import { nameOf, type Class, type Identifier } from '../chain/token';
 import { messageOf } from '../errors/pipeweave-error';
 import type { ProviderNode, Report } from './node';
 import { aliasNode, classNode } from './nodes';
 
-export { globalContainer, type DependencyContainer };
+export type { DependencyContainer };
+
+// Importing it is a fifth of a start-up, so it waits until something is looked up in it or `app.container` is read.
+const tsyringe = (): typeof import('tsyringe') => require('tsyringe');
+const typeInfo = (): ReadonlyMap<unknown, unknown> => require('tsyringe/dist/cjs/dependency-container').typeInfo;
+
+export function globalContainer(): DependencyContainer {
+  return tsyringe().container;
+}
 
 // tsyringe has no public way to look at a registration without resolving it. Every use of its insides is in this file.
 interface Registration {
@@ -25,15 +32,6 @@ interface Insides {
   resolveRegistration(registration: Registration, context: { scopedResolutions: Map<unknown, unknown> }): unknown;
 }
 
-const SCOPES: Record<Lifecycle, ProviderNode['scope']> = {
-  [Lifecycle.Transient]: 'transient',
-  [Lifecycle.Singleton]: 'singleton',
-  [Lifecycle.ResolutionScoped]: 'resolution',
-  [Lifecycle.ContainerScoped]: 'singleton',
-};
-
-const CACHING_FACTORY = String(instanceCachingFactory(() => undefined));
-
 export interface Host {
   readonly parent: DependencyContainer;
   /** The application's container, once there is one. */
@@ -46,7 +44,7 @@ export interface Host {
 /** What tsyringe knows of an identifier, as nodes that are checked and built like the application's own. */
 export function foreignNodes(identifier: Identifier, host: Host): ProviderNode[] {
   const registrations = (host.parent as unknown as Insides).getAllRegistrations(identifier) ?? [];
-  if (registrations.length === 0 && typeInfo.has(identifier)) {
+  if (registrations.length === 0 && typeInfo().has(identifier)) {
     return [{ ...classNode(identifier as Class<object>, host.report, { scope: 'transient' }), foreign: true }];
   }
   return registrations.map((registration) => {
@@ -97,8 +95,13 @@ function nodeOf(
 ): ProviderNode {
   const { useClass, useToken, useFactory } = registration.provider;
   const { lifecycle } = registration.options;
-  const scope = SCOPES[lifecycle];
-  const shared = lifecycle === Lifecycle.Singleton ? fromParent : undefined;
+  const {
+    instanceCachingFactory,
+    Lifecycle: { Transient, ResolutionScoped, Singleton },
+  } = tsyringe();
+  const scope: ProviderNode['scope'] =
+    lifecycle === Transient ? 'transient' : lifecycle === ResolutionScoped ? 'resolution' : 'singleton';
+  const shared = lifecycle === Singleton ? fromParent : undefined;
   const external = (make: () => unknown, as: ProviderNode['scope'] = 'transient'): ProviderNode => ({
     identifier,
     name: nameOf(identifier),
@@ -113,7 +116,8 @@ function nodeOf(
   if (typeof useClass === 'function') return { ...classNode(useClass, host.report), scope, shared };
   if (useToken) return { ...aliasNode(identifier, useToken), scope, shared };
   // A factory sees the application's woven services, unless it caches for everyone and would keep them.
-  if (useFactory && String(useFactory) !== CACHING_FACTORY) return external(() => useFactory(host.child()));
+  if (useFactory && String(useFactory) !== String(instanceCachingFactory(() => undefined)))
+    return external(() => useFactory(host.child()));
   return external(fromParent);
 }
 

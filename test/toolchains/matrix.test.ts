@@ -193,7 +193,7 @@ describe('the package', () => {
       .join('');
     expect(code).toContain('// src/chain/');
     expect(code).not.toMatch(/\/\/ src\/(testing|http|security|cli|integrations)\//);
-    expect(loaded).not.toMatch(/node_modules\/(class-validator|tinyglobby|@opentelemetry)\//);
+    expect(loaded).not.toMatch(/node_modules\/(class-validator|tsyringe|tinyglobby|@opentelemetry)\//);
   });
 
   it('installs the command', async () => {
