@@ -116,7 +116,7 @@ export class Logins {
   }
 }
 
-function sessionOf(exchange: OpenExchange): Promise<OpenSession | undefined> {
+export function sessionOf(exchange: OpenExchange): Promise<OpenSession | undefined> {
   return exchange.session({ create: false }) as Promise<OpenSession | undefined>;
 }
 

@@ -1,5 +1,6 @@
 import { checkCount, invalidOption } from '../../errors/options';
 import { noStore } from '../../http/access/gate';
+import { sessionOf } from '../../http/access/logins';
 import { HttpError } from '../../http/http-error';
 import { encodePath, normalisePath } from '../../http/mapping/path';
 import type { OpenExchange } from '../../http/open-exchange';
@@ -116,8 +117,4 @@ function isCrossSite({ request: { headers } }: OpenExchange): boolean {
   const { origin, host, 'sec-fetch-site': site } = headers;
   if (site !== undefined) return site === 'cross-site';
   return origin !== undefined && origin.replace(/^https?:\/\//, '') !== host?.toLowerCase();
-}
-
-function sessionOf(exchange: OpenExchange): Promise<OpenSession | undefined> {
-  return exchange.session({ create: false }) as Promise<OpenSession | undefined>;
 }
