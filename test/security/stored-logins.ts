@@ -9,12 +9,17 @@ const { commands, cookies } = JSON.parse(fixture('stored/logins.json'));
 export { commands };
 
 export async function expectStoredLogins(store: SessionStore) {
+  // The stored sign-on is held to the roles of its login.
+  const realm = memoryRealm({ users: [{ ...ANA, roles: ['admin', 'added since'] }] });
   const contexts = [
     application('/a'),
     application('/b'),
     application('/own', { realm: memoryRealm({ users: USERS }) }),
   ];
-  const { send, answer } = await guarded({}, { contexts, sessions: { store }, valves: [singleSignOn()] });
+  const { send, answer } = await guarded(
+    {},
+    { contexts, sessions: { store }, realm, valves: [singleSignOn({ requireReauthentication: true })] },
+  );
   const [first, second] = cookies.map((cookie) => ({ cookie }));
   expect([await answer('/a/roles', first), await answer('/b/', first), await answer('/own/roles', second)]).toEqual([
     'admin',

@@ -1,4 +1,5 @@
 import { createKey, forEach, reject } from 'pipeweave';
+import { stepKey } from 'pipeweave/bullmq';
 import type { Order } from './support';
 
 /** The chain that the jobs in `fixtures/stored/jobs.json` were checkpointed on. */
@@ -14,8 +15,9 @@ export function storedChain(log: string[], pay: () => unknown, release: () => un
   };
   const charge = {
     name: 'charge',
-    async handle({ data }: Order) {
-      log.push('charge');
+    async handle({ data }: Order, run) {
+      // Another system has stored this key, so it must not change either.
+      log.push(`charge ${stepKey(run).replace(run.id, 'id')}`);
       if (data.refuse) return reject('declined');
       await pay();
     },

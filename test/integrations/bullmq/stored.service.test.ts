@@ -8,8 +8,8 @@ const { open, shared } = useRedis();
 const jobs = JSON.parse(fixture('stored/jobs.json'));
 
 it.each([
-  ['submitted', 'completed', ['reserve', 'reserve', 'charge']],
-  ['checkpointed', 'completed', ['charge']],
+  ['submitted', 'completed', ['reserve', 'reserve', 'charge id:2:0']],
+  ['checkpointed', 'completed', ['charge id:0123456789abcdef:2:0']],
   ['compensating', 'rejected', ['release x 7']],
   ['completed', 'completed', []],
 ])('opens a job of format 1 that is %s', async (name, status, expected) => {
