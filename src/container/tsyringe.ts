@@ -7,7 +7,7 @@ import { aliasNode, classNode } from './nodes';
 
 export type { DependencyContainer };
 
-// Importing it is a fifth of a start-up, so it waits until something is looked up in it or `app.container` is read.
+// Importing it takes up to 20 ms, so it waits until something is looked up in it or `app.container` is read.
 const tsyringe = (): typeof import('tsyringe') => require('tsyringe');
 const typeInfo = (): ReadonlyMap<unknown, unknown> => require('tsyringe/dist/cjs/dependency-container').typeInfo;
 

@@ -1,7 +1,7 @@
 import type { ContextContainer } from './containers/context';
 import type { Engine } from './containers/engine';
 import { appliesOf, type PathKey, type PlannedValve } from './containers/valve-plan';
-import { normalisePath } from './mapping/path';
+import { encodeUnsafe, normalisePath } from './mapping/path';
 import type { ContainerDescription } from './server';
 
 /** The tree of containers, or with a URL the one branch that serves it and the valves that apply. */
@@ -46,7 +46,7 @@ interface Route extends Record<PathKey, string> {
 
 function routeOf(engine: Engine, url: string): Route {
   const [, authority, target] = /^(?:https?:\/\/([^/?#]+))?([^?#]*)/i.exec(url)!;
-  const wholePath = normalisePath(target.replace(/[^\x21-\x7e]+/g, encodeURI) || '/');
+  const wholePath = normalisePath(encodeUnsafe(target) || '/');
   const host = engine.find(authority);
   const found = host.find(wholePath);
   const path = wholePath.slice(found?.path.length);

@@ -12,7 +12,7 @@ import type { HostContainer } from './containers/host';
 import type { Wrapper } from './containers/wrapper';
 import type { ExchangeInsides } from './exchange';
 import { HttpError } from './http-error';
-import { encodePath, normalisePath } from './mapping/path';
+import { encodePath, encodeUnsafe, normalisePath } from './mapping/path';
 import { NO_PARAMS } from './mapping/patterns';
 import type { Session } from './sessions/session';
 
@@ -155,7 +155,7 @@ export class OpenExchange implements ExchangeInsides, Caller {
 
   redirect(location: string, status = 302): void {
     this.status = status;
-    this.setHeader('Location', location.replace(/[^\x21-\x7e]+/g, encodeURI));
+    this.setHeader('Location', encodeUnsafe(location));
     this.replied = true;
     this.reply = undefined;
   }
@@ -187,7 +187,7 @@ export class OpenExchange implements ExchangeInsides, Caller {
       throw new PipeweaveError('PW_TOO_MANY_FORWARDS', message);
     }
     const [, path, search] = /^([^?]*)(.*)$/s.exec(target)!;
-    const normal = normalisePath(path.replace(/[^\x21-\x7e]+/g, encodeURI));
+    const normal = normalisePath(encodeUnsafe(path));
     this.firstLocation = this.location;
     const before = { path: this.path, search: this.search, dispatch: this.dispatch };
     const dispatch = run.view();

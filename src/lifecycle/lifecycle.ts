@@ -2,6 +2,7 @@ import { PipeweaveError } from '../errors/pipeweave-error';
 import { endsWithin } from './deadline';
 import { logError, type Logger } from './logger';
 import { Ticker } from './ticker';
+import { Turns } from './turns';
 
 /** The states that an application and every HTTP container go through. */
 export type LifecycleState =
@@ -48,7 +49,7 @@ export interface LifecycleOptions {
 export class Lifecycle<Extra = never> {
   private current: LifecycleState = 'NEW';
   private readonly listeners = new Set<(event: LifecycleEvent | Extra) => unknown>();
-  private transitions: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
   private ticker: Ticker | undefined;
   private initialized = false;
 
@@ -149,12 +150,12 @@ export class Lifecycle<Extra = never> {
 
   /** Transitions queue up, so that a stop during a start sees the whole of what was started. */
   private inTurn(transition: () => Promise<void>): Promise<void> {
-    const done = this.transitions.then(transition).catch((error: unknown) => {
-      if (this.current !== 'DESTROYED') this.enter('FAILED');
-      throw error;
-    });
-    this.transitions = done.catch(() => {});
-    return done;
+    return this.turns.take(() =>
+      transition().catch((error: unknown) => {
+        if (this.current !== 'DESTROYED') this.enter('FAILED');
+        throw error;
+      }),
+    );
   }
 
   private enter(state: LifecycleState): void {

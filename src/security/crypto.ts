@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import type { DigestAlgorithm } from '../http/access/realm';
 
 /** In the order of preference. */
@@ -13,9 +13,4 @@ export function hashOf(algorithm: string, ...parts: (string | Buffer)[]): Buffer
   const hash = createHash(hashName(algorithm));
   for (const part of parts) hash.update(part);
   return hash.digest();
-}
-
-/** Comparing hashes takes the same time wherever two values differ, and whatever their lengths. */
-export function isSame(given: string | Buffer, expected: string | Buffer): boolean {
-  return timingSafeEqual(hashOf('SHA-256', given), hashOf('SHA-256', expected));
 }

@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import { invalidOption } from '../../errors/options';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import type { Logger } from '../../lifecycle/logger';
+import { Turns } from '../../lifecycle/turns';
 import { principalFrom, type Principal } from './principal';
 import type { Realm } from './realm';
 
@@ -15,7 +16,7 @@ export class CheckedRealm implements Realm {
   readonly findUser?: (name: string) => Answer;
   readonly digest?: Realm['digest'];
   private users = 0;
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
 
   static of(realm: Realm): CheckedRealm {
     if (realm instanceof CheckedRealm) return realm;
@@ -41,20 +42,14 @@ export class CheckedRealm implements Realm {
   }
 
   start(environment: { readonly logger: Logger }): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       if (this.users === 0) await this.realm.start?.(environment);
       this.users++;
     });
   }
 
   stop(): Promise<void> {
-    return this.inTurn(async () => void (--this.users === 0 && (await this.realm.stop?.())));
-  }
-
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.turn.then(work);
-    this.turn = done.catch(() => {});
-    return done;
+    return this.turns.take(async () => void (--this.users === 0 && (await this.realm.stop?.())));
   }
 }
 

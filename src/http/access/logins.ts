@@ -2,7 +2,7 @@ import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import type { OpenExchange } from '../open-exchange';
 import { checkStorable } from '../sessions/format';
-import type { OpenSession } from '../sessions/open-session';
+import { sessionOf, type OpenSession } from '../sessions/open-session';
 import type { SignedOn, SignOn } from './auth-module';
 import { principalFrom, type Principal } from './principal';
 import type { Realm } from './realm';
@@ -114,10 +114,6 @@ export class Logins {
     const key = this.shared?.signOn.keyOf(exchange);
     if (key) await this.shared!.signOn.end(exchange, key);
   }
-}
-
-export function sessionOf(exchange: OpenExchange): Promise<OpenSession | undefined> {
-  return exchange.session({ create: false }) as Promise<OpenSession | undefined>;
 }
 
 /** Gives a session a new id, or ends it if it was another user's. Returns whether it lives on. */

@@ -12,6 +12,7 @@ import { endsWithin } from '../../lifecycle/deadline';
 import { Lifecycle, type LifecycleState } from '../../lifecycle/lifecycle';
 import { logError, type Logger } from '../../lifecycle/logger';
 import { StartStack } from '../../lifecycle/start-stack';
+import { Turns } from '../../lifecycle/turns';
 import { CheckedRealm } from '../access/checked-realm';
 import type { ContainerOptions, ValveEntry } from '../options';
 import type { Container, ContainerEvent } from '../server';
@@ -50,9 +51,10 @@ export abstract class BaseContainer implements Container, Surroundings {
   logs: BoundValve['hooks'] = [];
   abstract readonly pathKey: PathKey;
   protected readonly started = new StartStack();
+  /** Changes, starts and stops go one at a time, so each sees the whole of the last. */
+  protected readonly turns = new Turns();
   private earlier: Promise<unknown> = Promise.resolve();
   private readonly bound = new Map<PlannedValve, BoundValve>();
-  private edits: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly title: string,
@@ -93,15 +95,15 @@ export abstract class BaseContainer implements Container, Surroundings {
   }
 
   start(): Promise<void> {
-    return this.inTurn(() => this.lifecycle.start());
+    return this.turns.take(() => this.lifecycle.start());
   }
 
   stop(): Promise<void> {
-    return this.inTurn(() => this.lifecycle.stop());
+    return this.turns.take(() => this.lifecycle.stop());
   }
 
   addValve(entry: ValveEntry): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const valve = planValve(entry);
       if (this.state === 'STARTED') {
         await this.provide(classesIn([valve.node]));
@@ -118,7 +120,7 @@ export abstract class BaseContainer implements Container, Surroundings {
   }
 
   removeValve(entry: ValveEntry): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const valve = this.valves.findLast((other) => other.entry === entry || other.node.step === entry);
       if (!valve) throw invalidOption(`${this.title} has no such valve. Pass the very one that was added.`);
       this.setValves(this.valves.filter((other) => other !== valve));
@@ -134,7 +136,7 @@ export abstract class BaseContainer implements Container, Surroundings {
 
   protected abstract get children(): readonly BaseContainer[];
 
-  /** Compiles the valves and the basic step. Authenticators are among the valves only for a context. */
+  /** Compiles the valves and the basic step. */
   protected abstract compile(valves: readonly StepNode[], environment: Environment): void;
 
   /** Starts what comes before the valves. */
@@ -182,13 +184,6 @@ export abstract class BaseContainer implements Container, Surroundings {
     this.runtime = child;
   }
 
-  /** Changes, starts and stops go one at a time, so each sees the whole of the last. */
-  protected inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const done = this.edits.then(change);
-    this.edits = done.catch(() => {});
-    return done;
-  }
-
   /** Waits for the requests now in flight, but not for those that come meanwhile. */
   protected async outwaitRequests(): Promise<void> {
     this.earlier = Promise.all([this.earlier, this.requests.idle()]).then(() => {});
@@ -221,7 +216,7 @@ export abstract class BaseContainer implements Container, Surroundings {
   private recompile(): void {
     const bound = this.valves.map((valve) => this.bound.get(valve)!);
     this.logs = bound.flatMap(({ hooks }) => hooks).filter(({ owner }) => owner.logRequest);
-    const nodes = bound.map(({ node }) => node).filter((node) => this.pathKey === 'path' || !accessPartOf(node));
+    const nodes = bound.map(({ node }) => node).filter((node) => !accessPartOf(node));
     this.compile(nodes, this.runtime!.environment);
   }
 

@@ -127,7 +127,7 @@ export class ContextContainer extends BaseContainer implements Context {
       return exchange.wrapper.block(exchange, run);
     });
     const gate = this.planGate();
-    const nodes = valves.filter((node) => !accessPartOf(node));
+    const nodes = [...valves];
     if (gate)
       nodes.splice(
         this.gatePlace!,

@@ -74,7 +74,7 @@ export class Engine extends BaseContainer implements Server {
   }
 
   addHost(options: HostOptions): Promise<HostContainer> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const host = new HostContainer(options, this, this.names);
       this.names.check([host.name, ...host.aliases]);
       if (this.state === 'STARTED') await host.start();
@@ -85,7 +85,7 @@ export class Engine extends BaseContainer implements Server {
   }
 
   removeHost(name: string): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const host = this.host(name);
       if (!host) throw invalidOption(`The server has no host ${name}.`);
       if (host === this.defaultHost) throw invalidOption(`${name} is the default host, which cannot be removed.`);

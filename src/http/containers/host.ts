@@ -54,7 +54,7 @@ export class HostContainer extends BaseContainer implements Host {
   }
 
   addContext(options: ContextOptions): Promise<ContextContainer> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const context = this.create(options);
       if (this.state === 'STARTED') await context.start();
       await this.swap(context.path, context);
@@ -63,7 +63,7 @@ export class HostContainer extends BaseContainer implements Host {
   }
 
   removeContext(path: string): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       if (!this.byPath.has(path)) throw invalidOption(`${this.title} has no context '${path}'.`);
       await this.swap(path, undefined);
     });
@@ -112,7 +112,7 @@ export class HostContainer extends BaseContainer implements Host {
 
   protected override async tick(): Promise<void> {
     await super.tick();
-    await this.inTurn(async () => this.state === 'STARTED' && this.deployer?.check());
+    await this.turns.take(async () => this.state === 'STARTED' && this.deployer?.check());
   }
 
   protected compile(valves: readonly StepNode[], environment: Environment): void {

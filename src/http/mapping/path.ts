@@ -28,6 +28,11 @@ export function encodePath(path: string): string {
   return path.split('/').map(encodeURIComponent).join('/');
 }
 
+/** Encodes what cannot stand in a URL, and leaves the rest as it was written, escapes included. */
+export function encodeUnsafe(url: string): string {
+  return url.replace(/[^\x21-\x7e]+/g, encodeURI);
+}
+
 function decode(segment: string): string {
   try {
     return decodeURIComponent(segment);

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { PipeweaveError } from '../../errors/pipeweave-error';
+import type { Exchange } from '../exchange';
 import { checkStorable, type Contents } from './format';
 import type { Records } from './records';
 import type { Session } from './session';
@@ -15,6 +16,11 @@ export interface Carrier {
 
 export function newSessionId(): string {
   return randomBytes(16).toString('hex');
+}
+
+/** The session that a request already has, as the package's own code sees it. */
+export function sessionOf(exchange: Exchange): Promise<OpenSession | undefined> {
+  return exchange.session({ create: false }) as Promise<OpenSession | undefined>;
 }
 
 /** One request's view of a session. It saves only what it changed, so overlapping requests keep each other's work. */

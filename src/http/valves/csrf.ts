@@ -1,8 +1,9 @@
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHmac, randomBytes } from 'node:crypto';
 import { reject } from '../../chain/verdict';
 import type { Exchange } from '../exchange';
 import { HttpError } from '../http-error';
-import type { OpenSession } from '../sessions/open-session';
+import { isSame } from '../is-same';
+import { sessionOf, type OpenSession } from '../sessions/open-session';
 import { valveBase, type Valve, type ValveLimits } from '../valve';
 
 export interface CsrfOptions extends ValveLimits {
@@ -38,7 +39,7 @@ export function csrf(options: CsrfOptions = {}): Valve {
 
   async function isGenuine(exchange: Exchange): Promise<boolean> {
     const { headers } = exchange.request;
-    const session = (await exchange.session({ create: false })) as OpenSession | undefined;
+    const session = await sessionOf(exchange);
     if (!session) return false;
     const isForm = /^application\/x-www-form-urlencoded\b/i.test(headers['content-type'] ?? '');
     const token = String(headers[headerName.toLowerCase()] ?? (isForm ? (await exchange.form()).get(fieldName) : ''));
@@ -85,9 +86,4 @@ function fresh(): Tokens {
 
 function sign(nonce: string, { secret }: Tokens): string {
   return `${nonce}.${createHmac('sha256', secret).update(nonce).digest('base64url')}`;
-}
-
-function isSame(given: string, expected: string): boolean {
-  const [a, b] = [Buffer.from(given), Buffer.from(expected)];
-  return a.length === b.length && timingSafeEqual(a, b);
 }

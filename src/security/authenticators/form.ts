@@ -1,10 +1,9 @@
 import { checkCount, invalidOption } from '../../errors/options';
 import { noStore } from '../../http/access/gate';
-import { sessionOf } from '../../http/access/logins';
 import { HttpError } from '../../http/http-error';
-import { encodePath, normalisePath } from '../../http/mapping/path';
+import { encodePath, encodeUnsafe, normalisePath } from '../../http/mapping/path';
 import type { OpenExchange } from '../../http/open-exchange';
-import type { OpenSession } from '../../http/sessions/open-session';
+import { sessionOf, type OpenSession } from '../../http/sessions/open-session';
 import { valveBase, type Valve, type ValveLimits } from '../../http/valve';
 import { needsRealm, ownAuthenticator } from './authenticator';
 import { replayRequest, savedRequestOf, saveRequest, type SavedRequest } from './saved-request';
@@ -94,7 +93,7 @@ async function show(exchange: OpenExchange, page: string): Promise<void> {
 
 function pathOf(option: string, page: string): string {
   try {
-    if (!/^\/[/\\]/.test(page)) return normalisePath(page.split('?')[0].replace(/[^\x21-\x7e]+/g, encodeURI));
+    if (!/^\/[/\\]/.test(page)) return normalisePath(encodeUnsafe(page.split('?')[0]));
   } catch {
     // Falls through to the error that names the option.
   }

@@ -2,7 +2,8 @@ import { pbkdf2 } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import type { DigestAlgorithm } from '../../http/access/realm';
-import { hashName, hashOf, isSame } from '../crypto';
+import { isSame } from '../../http/is-same';
+import { hashName, hashOf } from '../crypto';
 import { apr1 } from './apr1';
 import { readScrypt } from './scrypt';
 
