@@ -90,6 +90,7 @@ export function parseArguments(args: string[]): Command {
   if (name === 'check') {
     const stray = ['service', 'context', 'format', 'url'].find((key) => key in values);
     if (stray) throw misuse(`--${stray} is an option of inspect, not of check.`);
+    if (values.http && 'root' in values) throw misuse('--root does not go with --http.');
     return { name: values.http ? 'check-http' : name, ...target };
   }
   if (values.http || values.url !== undefined) {

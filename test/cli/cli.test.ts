@@ -182,6 +182,7 @@ describe('usage', () => {
     ['inspect app.js --format svg', "one of 'text', 'json', 'mermaid', 'html'"],
     ['inspect app.js --service User', 'Did you mean Users?'],
     ['check app.js --format json', 'an option of inspect'],
+    ['check app.js --http --root App', '--root does not go with --http'],
     ['check nowhere.js', 'There is no file nowhere.js'],
     ['check .', 'is a folder'],
     ['check empty.js', 'exports no root class'],
