@@ -23,7 +23,10 @@ await build({
       groups: [
         {
           name: 'core',
-          test: (id) => /^src[\\/](?!index\.ts|inspect|cli|testing|http|security|integrations)/.test(relative('.', id)),
+          test: (id) =>
+            /^src[\\/](?!index\.ts|identity|sql|inspect|cli|testing|http|security|integrations)/.test(
+              relative('.', id),
+            ),
         },
       ],
     },

@@ -24,7 +24,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'no-codegen',
-          include: ['test/{chain,flow,weave,executor}/**/*.test.ts'],
+          include: ['test/{engine,chain,flow,validation,weave,executor}/**/*.test.ts'],
           execArgv: ['--disallow-code-generation-from-strings'],
         },
       },

@@ -10,18 +10,18 @@ export type { ChainEditor } from './application/editor';
 export type { ApplicationOptions } from './application/options';
 export { EnablePipelines } from './application/root';
 
-export { currentRun } from './chain/ambient';
 export { createChain } from './chain/builder';
-export type { Call } from './chain/call';
 export type { Chain } from './chain/chain';
-export type { Flow, Handler, Next, Step } from './chain/handler';
-export type { Ended, HandlerEvent, RunEvent, RunObserver } from './chain/observer';
-export type { Outcome } from './chain/outcome';
-export { createKey, type Key, type Run, type RunOptions } from './chain/run';
-export { createToken, type Class, type Token } from './chain/token';
-export { breakOut, finish, reject, type Ending, type Verdict } from './chain/verdict';
 
 export type { Hooks } from './container/hooks';
+
+export type { Call } from './contract/call';
+export type { Flow, Handler, Next, Step } from './contract/handler';
+export type { Ended, HandlerEvent, RunEvent, RunObserver } from './contract/observer';
+export type { Outcome } from './contract/outcome';
+export { createKey, type Key, type Run, type RunOptions } from './contract/run';
+export { createToken, type Class, type Token } from './contract/token';
+export { breakOut, finish, reject, type Ending, type Verdict } from './contract/verdict';
 
 export { Bean } from './decorators/bean';
 export { Component, Configuration, Observer, Service } from './decorators/component';
@@ -30,6 +30,8 @@ export { Pipeline } from './decorators/pipeline';
 export { provide, type Provider } from './decorators/provide';
 export { everyRoute, route, RouteTable, type Route } from './decorators/route';
 export { Validate } from './decorators/validate';
+
+export { currentRun } from './engine/run/ambient';
 
 export type { ErrorCode } from './errors/codes';
 export { PipeweaveError } from './errors/pipeweave-error';
@@ -47,7 +49,6 @@ export { parallel } from './flow/parallel';
 export { policy } from './flow/policy';
 export { retry } from './flow/retry';
 export { timeout } from './flow/timeout';
-export { validate } from './flow/validate';
 export { when } from './flow/when';
 
 export type { LifecycleEvent, LifecycleState } from './lifecycle/lifecycle';
@@ -56,3 +57,5 @@ export type { Logger } from './lifecycle/logger';
 export { handlerStats, type HandlerStats } from './observers/handler-stats';
 export { runRecorder, type RecordedRun, type RunRecorder } from './observers/recorder';
 export { stepLogger } from './observers/step-logger';
+
+export { validate } from './validation/validate';

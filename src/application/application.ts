@@ -1,5 +1,5 @@
-import type { Identified, Identifier } from '../chain/token';
 import type { DependencyContainer } from '../container/tsyringe';
+import type { Identified, Identifier } from '../contract/token';
 import type { LifecycleEvent, LifecycleState } from '../lifecycle/lifecycle';
 import type { ApplicationDescription } from './describe';
 import type { ChainEditor } from './editor';

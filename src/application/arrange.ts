@@ -1,6 +1,6 @@
-import { sortItems } from '../chain/order';
-import type { StepNode } from '../chain/plan';
 import { involve } from '../container/node';
+import { sortItems } from '../engine/plan/order';
+import type { StepNode } from '../engine/plan/plan';
 import type { Binding } from './bindings';
 import type { ReportAbout } from './problems';
 

@@ -1,10 +1,10 @@
-import type { Orderable } from '../chain/order';
-import { planStep, planSteps, type Planner, type StepNode } from '../chain/plan';
-import { nameOf, type Class } from '../chain/token';
 import { involve, type Report } from '../container/node';
+import { nameOf, type Class } from '../contract/token';
 import type { BindingDeclaration } from '../decorators/declarations';
 import { listOf, unwrap } from '../decorators/dependency';
 import type { RouteDefinition } from '../decorators/route';
+import type { Orderable } from '../engine/plan/order';
+import { planStep, planSteps, type Planner, type StepNode } from '../engine/plan/plan';
 import type { CallSite } from '../errors/call-site';
 
 /** A step with its claim to a place in a chain, from a `@Pipeline` or a route table. */

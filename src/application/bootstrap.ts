@@ -1,4 +1,4 @@
-import type { Class } from '../chain/token';
+import type { Class } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { WiringError } from '../errors/wiring-error';

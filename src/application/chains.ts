@@ -1,9 +1,9 @@
-import { groupBy } from '../chain/group-by';
-import { planStep, type ChainPlan, type Planner, type StepNode } from '../chain/plan';
-import { lineageOf, nameOf, type Class } from '../chain/token';
 import { involve, type Report } from '../container/node';
+import { lineageOf, nameOf, type Class } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
 import { allMethodsOf } from '../decorators/methods';
+import { groupBy } from '../engine/plan/group-by';
+import { planStep, type ChainPlan, type Planner, type StepNode } from '../engine/plan/plan';
 import { nearestName } from '../errors/nearest-name';
 import { bodyNode, type Method } from '../weave/body';
 import { arrange } from './arrange';

@@ -1,9 +1,9 @@
-import { isAsyncPlan, type StepNode } from '../chain/plan';
-import { nameOf } from '../chain/token';
 import type { Graph } from '../container/graph';
 import type { ProviderNode } from '../container/node';
 import { sortNodes } from '../container/sort';
+import { nameOf } from '../contract/token';
 import type { Scope } from '../decorators/declarations';
+import { isAsyncPlan, type StepNode } from '../engine/plan/plan';
 import type { SourceLocation } from '../errors/call-site';
 import type { BoundChain } from './chains';
 

@@ -1,5 +1,5 @@
-import { nameOf, type Class } from '../chain/token';
 import type { Report } from '../container/node';
+import { nameOf, type Class } from '../contract/token';
 import { invalidOption } from '../errors/options';
 import { loadModules, scan, type Found } from '../scan/scan';
 import { checkApplicationOptions, mergeOptions, type ApplicationOptions } from './options';

@@ -1,7 +1,7 @@
-import type { MethodName } from '../chain/call';
-import type { Step } from '../chain/handler';
-import { isAsyncComposite, isAsyncPlan, type StepNode } from '../chain/plan';
-import { lineageOf, type Class } from '../chain/token';
+import type { MethodName } from '../contract/call';
+import type { Step } from '../contract/handler';
+import { lineageOf, type Class } from '../contract/token';
+import { isAsyncComposite, isAsyncPlan, type StepNode } from '../engine/plan/plan';
 import { CallSite } from '../errors/call-site';
 import { checkKeys, invalidOption } from '../errors/options';
 import type { BoundChain } from './chains';

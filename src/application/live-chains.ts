@@ -1,10 +1,10 @@
-import { compileChain } from '../chain/compile';
-import type { Environment } from '../chain/environment';
-import { isAsyncPlan, planStep, stepName } from '../chain/plan';
-import { ChainSlot } from '../chain/slot';
-import type { Class } from '../chain/token';
 import type { Injector } from '../container/injector';
 import { involve, type Report } from '../container/node';
+import type { Class } from '../contract/token';
+import { compileChain } from '../engine/compile/compile';
+import { ChainSlot } from '../engine/compile/slot';
+import { isAsyncPlan, planStep, stepName } from '../engine/plan/plan';
+import type { Environment } from '../engine/run/environment';
 import type { BoundChain } from './chains';
 import { applyEdits, supersedes, type Edit } from './editor';
 import { classesIn, type Plan } from './plan';

@@ -1,6 +1,6 @@
 import type { EngineOptions } from '../chain/standalone';
-import type { Class } from '../chain/token';
 import type { DependencyContainer } from '../container/tsyringe';
+import type { Class } from '../contract/token';
 import type { Provider } from '../decorators/provide';
 import { checkKeys, checkMs, invalidOption } from '../errors/options';
 import type { PoolOptions } from '../executor/pool';

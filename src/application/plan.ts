@@ -1,10 +1,10 @@
-import { flatten, type Planner, type StepNode } from '../chain/plan';
-import { nameOf, type Class } from '../chain/token';
 import { Graph } from '../container/graph';
 import { involve, type Report } from '../container/node';
 import { valueNode } from '../container/nodes';
+import { nameOf, type Class } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
 import type { Provider } from '../decorators/provide';
+import { flatten, type Planner, type StepNode } from '../engine/plan/plan';
 import type { WiringProblem } from '../errors/wiring-error';
 import { PipelineExecutor } from '../executor/executor';
 import { Bindings, type Binding } from './bindings';

@@ -1,7 +1,7 @@
-import { lineageOf, nameOf, type Class, type Identifier } from '../chain/token';
 import type { Graph } from '../container/graph';
 import { involve, type Report } from '../container/node';
 import { aliasNode, beanNode, classNode, definedNode } from '../container/nodes';
+import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
 import { allMethodsOf } from '../decorators/methods';
 import { Provider } from '../decorators/provide';

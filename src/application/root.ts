@@ -1,4 +1,4 @@
-import type { Class } from '../chain/token';
+import type { Class } from '../contract/token';
 import { declare } from '../decorators/declarations';
 import { CallSite, runningFile } from '../errors/call-site';
 import { invalidOption } from '../errors/options';

@@ -1,11 +1,11 @@
-import type { Environment, HandlerSource } from '../chain/environment';
-import type { AnyHandler } from '../chain/handler';
-import type { RunObserver } from '../chain/observer';
-import { nameOf, type Class, type Identified, type Identifier } from '../chain/token';
 import { Injector } from '../container/injector';
 import type { ProviderNode } from '../container/node';
 import type { DependencyContainer } from '../container/tsyringe';
+import type { AnyHandler } from '../contract/handler';
+import type { RunObserver } from '../contract/observer';
+import { nameOf, type Class, type Identified, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
+import type { Environment, HandlerSource } from '../engine/run/environment';
 import { invalidOption } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { Pool } from '../executor/pool';

@@ -1,5 +1,5 @@
-import { nameOf, type Class, type Identifier } from '../chain/token';
 import { involve, type Report } from '../container/node';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf, type ProviderOptions } from '../decorators/declarations';
 import { listOf } from '../decorators/dependency';
 import type { CallSite } from '../errors/call-site';

@@ -1,6 +1,6 @@
-import { nameOf, type Class } from '../chain/token';
 import { involve, type Report } from '../container/node';
 import { classNode } from '../container/nodes';
+import { nameOf, type Class } from '../contract/token';
 import { allMethodsOf } from '../decorators/methods';
 import { Route } from '../decorators/route';
 import { messageOf } from '../errors/pipeweave-error';

@@ -1,18 +1,18 @@
+import type { Step } from '../contract/handler';
+import type { Outcome } from '../contract/outcome';
+import type { RunOptions } from '../contract/run';
+import { compileChain, type CompiledChain } from '../engine/compile/compile';
+import { startRun, startRunSync } from '../engine/compile/start';
+import { Composite, type CompositeSpec, type StepEntry } from '../engine/plan/composite';
+import { flatten, planSteps, stepName, type Planner } from '../engine/plan/plan';
+import { CallerSignal } from '../engine/run/cancellation';
+import type { Environment } from '../engine/run/environment';
 import { CallSite } from '../errors/call-site';
 import { nearestName } from '../errors/nearest-name';
 import { checkKeys } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
-import { CallerSignal } from './cancellation';
 import type { Chain, NamedStep, StepRef } from './chain';
-import { compileChain, type CompiledChain } from './compile';
-import { Composite, type CompositeSpec, type StepEntry } from './composite';
-import type { Environment } from './environment';
-import type { Step } from './handler';
-import type { Outcome } from './outcome';
-import { flatten, planSteps, stepName, type Planner } from './plan';
-import type { RunOptions } from './run';
 import { standaloneEnvironment, type EngineOptions } from './standalone';
-import { startRun, startRunSync } from './start';
 
 export interface ChainOptions extends EngineOptions {
   /** What observers and errors call the chain. */

@@ -1,6 +1,6 @@
-import type { Flow, Step } from './handler';
-import type { Outcome } from './outcome';
-import type { RunOptions } from './run';
+import type { Flow, Step } from '../contract/handler';
+import type { Outcome } from '../contract/outcome';
+import type { RunOptions } from '../contract/run';
 
 /** Picks a step of a chain: by its name, or by being that step. */
 export type StepRef<Context> = string | Step<Context>;

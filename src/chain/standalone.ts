@@ -1,10 +1,10 @@
+import type { AnyHandler } from '../contract/handler';
+import type { RunObserver } from '../contract/observer';
+import { nameOf, type Class } from '../contract/token';
+import type { Environment } from '../engine/run/environment';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { Activity } from '../lifecycle/activity';
 import { defaultLogger, type Logger } from '../lifecycle/logger';
-import type { Environment } from './environment';
-import type { AnyHandler } from './handler';
-import type { RunObserver } from './observer';
-import { nameOf, type Class } from './token';
 
 /** What an application would otherwise decide for a chain. */
 export interface EngineOptions {

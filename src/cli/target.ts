@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import type { Request } from '../application/discover';
 import { planApplication, type Plan } from '../application/plan';
 import { rootOf } from '../application/root';
-import type { Class } from '../chain/token';
+import type { Class } from '../contract/token';
 import { invalidOption } from '../errors/options';
 import type { Target } from './arguments';
 import { prepareLoader } from './loader';

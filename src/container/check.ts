@@ -1,4 +1,4 @@
-import { nameOf, type Identifier } from '../chain/token';
+import { nameOf, type Identifier } from '../contract/token';
 import { isDeclared, siteOf } from '../decorators/declarations';
 import { involve, prerequisitesOf, type Need, type ProviderNode, type Report } from './node';
 import { sortNodes } from './sort';

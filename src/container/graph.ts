@@ -1,4 +1,4 @@
-import { isClass, nameOf, type Class, type Identifier } from '../chain/token';
+import { isClass, nameOf, type Class, type Identifier } from '../contract/token';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { WiringError, type WiringProblem } from '../errors/wiring-error';
 import { checkGraph, whyMissing } from './check';

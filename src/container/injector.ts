@@ -1,13 +1,13 @@
-import { isThenable } from '../chain/maybe-async';
-import type { RunState } from '../chain/run-state';
-import type { Class, Identifier } from '../chain/token';
+import type { Class, Identifier } from '../contract/token';
+import { isThenable } from '../engine/run/maybe-async';
+import type { RunState } from '../engine/run/run-state';
 import { formatLocation } from '../errors/call-site';
 import { messageOf, PipeweaveError } from '../errors/pipeweave-error';
 import { pathFinder } from './check';
 import type { Graph } from './graph';
+import { disposersOf } from './hooks';
 import { prerequisitesOf, type Need, type ProviderNode } from './node';
 import { Residents } from './residents';
-import { disposersOf } from './hooks';
 import { sortNodes } from './sort';
 import { createChildContainer, type DependencyContainer } from './tsyringe';
 

@@ -1,4 +1,4 @@
-import type { Class, Identifier } from '../chain/token';
+import type { Class, Identifier } from '../contract/token';
 import type { Scope } from '../decorators/declarations';
 import type { CallSite } from '../errors/call-site';
 import type { WiringProblem } from '../errors/wiring-error';

@@ -1,8 +1,8 @@
-import { isAsyncFunction } from '../chain/maybe-async';
-import { nameOf, type Class, type Identifier } from '../chain/token';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf, siteOf, type ProviderOptions } from '../decorators/declarations';
 import type { MethodDeclaration } from '../decorators/methods';
 import type { ProviderDefinition } from '../decorators/provide';
+import { isAsyncFunction } from '../engine/run/maybe-async';
 import type { CallSite } from '../errors/call-site';
 import { involve, type ProviderNode, type Report } from './node';
 import { constructorNeeds, listedNeeds, methodNeeds, type Unknown } from './parameters';

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { lineageOf, nameOf, type Class, type Identifier } from '../chain/token';
+import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
 import { unwrap, Wanted, type Dependency } from '../decorators/dependency';
 import type { Need } from './node';

@@ -1,4 +1,4 @@
-import { isThenable } from '../chain/maybe-async';
+import { isThenable } from '../engine/run/maybe-async';
 import type { Activity } from '../lifecycle/activity';
 import { logError, type Logger } from '../lifecycle/logger';
 import { StartStack } from '../lifecycle/start-stack';

@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import type { DependencyContainer, Lifecycle } from 'tsyringe';
-import { nameOf, type Class, type Identifier } from '../chain/token';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import { messageOf } from '../errors/pipeweave-error';
 import type { ProviderNode, Report } from './node';
 import { aliasNode, classNode } from './nodes';

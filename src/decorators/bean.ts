@@ -1,4 +1,4 @@
-import type { Identified, Identifier } from '../chain/token';
+import type { Identified, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { checkOptions, PROVIDER_KEYS, type ProviderOptions } from './declarations';

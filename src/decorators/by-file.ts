@@ -1,4 +1,4 @@
-import type { Class } from '../chain/token';
+import type { Class } from '../contract/token';
 import { runningFile, type CallSite } from '../errors/call-site';
 
 /** A class that a file decorated. A standard method decorator sees only its metadata object. */

@@ -1,5 +1,5 @@
-import type { RunObserver } from '../chain/observer';
-import type { Class, Identified, Identifier } from '../chain/token';
+import type { RunObserver } from '../contract/observer';
+import type { Class, Identified, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { checkChoice } from '../errors/options';
 import { checkOptions, COMPONENT_KEYS, declare, type ComponentOptions } from './declarations';

@@ -1,6 +1,6 @@
 // Loaded here so that the compiler's `Reflect.metadata` calls work in any file that imports a decorator.
 import 'reflect-metadata';
-import type { Class, Identifier } from '../chain/token';
+import type { Class, Identifier } from '../contract/token';
 import type { CallSite } from '../errors/call-site';
 import { checkChoice, checkKeys, invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';

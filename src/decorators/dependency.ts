@@ -1,4 +1,4 @@
-import type { Class, Identifier, Token } from '../chain/token';
+import type { Class, Identifier, Token } from '../contract/token';
 
 /** What `optional` and `all` return. */
 export class Wanted<T = unknown> {

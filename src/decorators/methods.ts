@@ -1,4 +1,4 @@
-import { lineageOf, nameOf, type Class, type Identifier } from '../chain/token';
+import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import type { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';

@@ -1,6 +1,6 @@
-import type { Call, MethodName } from '../chain/call';
-import type { Handler } from '../chain/handler';
-import type { Class, Identifier } from '../chain/token';
+import type { Call, MethodName } from '../contract/call';
+import type { Handler } from '../contract/handler';
+import type { Class, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import type { ClassDecoratorFor } from './component';

@@ -1,6 +1,6 @@
-import type { Call, MethodName } from '../chain/call';
-import type { Step } from '../chain/handler';
-import type { Class } from '../chain/token';
+import type { Call, MethodName } from '../contract/call';
+import type { Step } from '../contract/handler';
+import type { Class } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { checkKeys, invalidOption } from '../errors/options';
 import { methodDecorator, type MethodDecoratorFor } from './methods';

@@ -1,7 +1,7 @@
-import type { AnyCall } from '../chain/call';
+import type { AnyCall } from '../contract/call';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
-import { validateEach, type Schema } from '../flow/validate';
+import { validateEach, type Schema } from '../validation/validate';
 import { methodDecorator, type MethodDecoratorFor } from './methods';
 
 /**

@@ -1,5 +1,5 @@
-import type { Outcome } from '../chain/outcome';
-import type { RunOptions } from '../chain/run';
+import type { Outcome } from '../contract/outcome';
+import type { RunOptions } from '../contract/run';
 import type { PoolStats } from './pool';
 
 /**

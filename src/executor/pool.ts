@@ -1,8 +1,8 @@
 import type { queue as Queue } from 'fastq';
-import { Canceller, type Cancellation } from '../chain/cancellation';
-import type { MaybePromise } from '../chain/maybe-async';
-import { outcomeOf, type Outcome } from '../chain/outcome';
-import { failure } from '../chain/stop';
+import type { Outcome } from '../contract/outcome';
+import { Canceller, type Cancellation } from '../engine/run/cancellation';
+import type { MaybePromise } from '../engine/run/maybe-async';
+import { outcomeOf, failure } from '../engine/run/stop';
 import { checkChoice, checkCount, checkKeys } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import type { Activity } from '../lifecycle/activity';

@@ -1,9 +1,9 @@
-import { CallerSignal } from '../chain/cancellation';
-import type { Outcome } from '../chain/outcome';
-import type { RunOptions } from '../chain/run';
-import type { ChainSlot } from '../chain/slot';
-import { startRun, startRunSync } from '../chain/start';
-import { lineageOf, nameOf, type Class } from '../chain/token';
+import type { Outcome } from '../contract/outcome';
+import type { RunOptions } from '../contract/run';
+import { lineageOf, nameOf, type Class } from '../contract/token';
+import type { ChainSlot } from '../engine/compile/slot';
+import { startRun, startRunSync } from '../engine/compile/start';
+import { CallerSignal } from '../engine/run/cancellation';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { PipelineExecutor } from './executor';
 import type { Pool, PoolStats } from './pool';

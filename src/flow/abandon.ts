@@ -1,5 +1,5 @@
-import type { RunState } from '../chain/run-state';
-import type { Stop } from '../chain/stop';
+import type { RunState } from '../engine/run/run-state';
+import type { Stop } from '../engine/run/stop';
 
 /** Stops waiting for the steps in `view`. The scope outlives them, and an error of their own is still reported. */
 export function abandon(view: RunState, steps: Promise<Stop | undefined>): void {

@@ -1,5 +1,5 @@
-import type { Flow, Step } from '../chain/handler';
-import { wait } from '../chain/maybe-async';
+import type { Flow, Step } from '../contract/handler';
+import { wait } from '../engine/run/maybe-async';
 import { invalidOption } from '../errors/options';
 import { defineFlow, type Select } from './flow-step';
 

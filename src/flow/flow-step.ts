@@ -1,10 +1,10 @@
+import type { Flow } from '../contract/handler';
+import type { Run } from '../contract/run';
+import { Composite, type Block, type CompositeSpec } from '../engine/plan/composite';
+import { drive, isAsyncFunction, type Task } from '../engine/run/maybe-async';
+import type { RunState } from '../engine/run/run-state';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
-import type { Run } from '../chain/run';
-import { Composite, type Block, type CompositeSpec } from '../chain/composite';
-import type { Flow } from '../chain/handler';
-import { drive, isAsyncFunction, type Task } from '../chain/maybe-async';
-import type { RunState } from '../chain/run-state';
 
 /** Reads something from the context. It may be async, which makes the chain async. */
 export type Select<Context, T> = (context: Context, run: Run) => T | PromiseLike<T>;

@@ -1,7 +1,7 @@
-import type { Flow, Step } from '../chain/handler';
-import { wait } from '../chain/maybe-async';
-import type { Key } from '../chain/run';
-import type { Progress, Stop } from '../chain/stop';
+import type { Flow, Step } from '../contract/handler';
+import type { Key } from '../contract/run';
+import { wait } from '../engine/run/maybe-async';
+import type { Progress, Stop } from '../engine/run/stop';
 import { checkKeys, invalidOption } from '../errors/options';
 import { defineFlow, type Select } from './flow-step';
 import { outsideLoop } from './loop';

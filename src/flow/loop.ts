@@ -1,6 +1,6 @@
-import type { Flow, Step } from '../chain/handler';
-import { wait } from '../chain/maybe-async';
-import type { Stop } from '../chain/stop';
+import type { Flow, Step } from '../contract/handler';
+import { wait } from '../engine/run/maybe-async';
+import type { Stop } from '../engine/run/stop';
 import { checkCount, checkKeys } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { defineFlow, type Select } from './flow-step';

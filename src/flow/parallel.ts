@@ -1,7 +1,7 @@
-import { Canceller } from '../chain/cancellation';
-import type { Flow, Step } from '../chain/handler';
-import type { RunState } from '../chain/run-state';
-import type { Stop } from '../chain/stop';
+import type { Flow, Step } from '../contract/handler';
+import { Canceller } from '../engine/run/cancellation';
+import type { RunState } from '../engine/run/run-state';
+import type { Stop } from '../engine/run/stop';
 import { checkCount, checkKeys, invalidOption } from '../errors/options';
 import { isEcho } from './abandon';
 import { defineFlow } from './flow-step';

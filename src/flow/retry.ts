@@ -1,8 +1,8 @@
-import type { Flow, Step } from '../chain/handler';
-import { wait } from '../chain/maybe-async';
-import type { RunState } from '../chain/run-state';
-import { failure } from '../chain/stop';
-import { compensate } from '../chain/unwind';
+import type { Flow, Step } from '../contract/handler';
+import { wait } from '../engine/run/maybe-async';
+import type { RunState } from '../engine/run/run-state';
+import { failure } from '../engine/run/stop';
+import { compensate } from '../engine/run/unwind';
 import { checkCount, checkKeys, checkMs } from '../errors/options';
 import { RejectedError } from '../errors/rejected-error';
 import { defineFlow } from './flow-step';

@@ -1,8 +1,8 @@
-import { Canceller, type Cancellation } from '../chain/cancellation';
-import type { Flow, Step } from '../chain/handler';
-import { wait } from '../chain/maybe-async';
-import type { RunState } from '../chain/run-state';
-import { failure, type Stop } from '../chain/stop';
+import type { Flow, Step } from '../contract/handler';
+import { Canceller, type Cancellation } from '../engine/run/cancellation';
+import { wait } from '../engine/run/maybe-async';
+import type { RunState } from '../engine/run/run-state';
+import { failure, type Stop } from '../engine/run/stop';
 import { checkMs } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { abandon } from './abandon';

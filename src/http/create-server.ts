@@ -1,6 +1,6 @@
 import type { Application } from '../application/application';
 import { Runtime } from '../application/runtime';
-import type { Class } from '../chain/token';
+import type { Class } from '../contract/token';
 import { checkKeys, invalidOption } from '../errors/options';
 import { Engine } from './containers/engine';
 import type { ServerOptions } from './options';

@@ -1,5 +1,5 @@
-import type { Handler } from '../chain/handler';
-import type { Class } from '../chain/token';
+import type { Handler } from '../contract/handler';
+import type { Class } from '../contract/token';
 import type { ClassDecoratorFor } from '../decorators/component';
 import { checkOptions, declare, PROVIDER_KEYS, type ProviderOptions } from '../decorators/declarations';
 import type { Dependency } from '../decorators/dependency';

@@ -1,5 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
-import type { Principal } from './access/principal';
+import type { Principal } from '../identity/principal';
 import type { Session } from './sessions/session';
 
 /** One request and its response: the context of every valve and endpoint. */

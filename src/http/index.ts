@@ -1,9 +1,9 @@
 export type { Constraint } from './access/constraints';
-export type { Principal } from './access/principal';
+export type { Principal } from '../identity/principal';
 export { createServer } from './create-server';
 export { Endpoint, Valve } from './decorators';
 export type { Exchange } from './exchange';
-export { HttpError } from './http-error';
+export { HttpError } from '../errors/http-error';
 export type { InjectedResponse } from './inject';
 export { fromMiddleware, toMiddleware, type Middleware } from './middleware';
 export type { ContextOptions, EndpointEntry, HostOptions, ServerOptions, ValveEntry } from './options';
@@ -11,7 +11,7 @@ export type { Container, ContainerDescription, ContainerEvent, Context, Host, Se
 
 export { fileSessionStore, memorySessionStore, sqlSessionStore } from './sessions';
 export type { Session, SessionEvent, SessionOptions, SessionStore, StoredSession } from './sessions';
-export type { SqlQuery } from './sql-query';
+export type { SqlQuery } from '../sql/query';
 
 export {
   accessLog,

@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Application } from '../application/application';
 import { Runtime } from '../application/runtime';
-import { finish } from '../chain/verdict';
+import { finish } from '../contract/verdict';
+import { HttpError } from '../errors/http-error';
 import { invalidOption } from '../errors/options';
 import { Engine } from './containers/engine';
 import { planValves, refuseAccessValves } from './containers/valve-plan';
 import type { Exchange } from './exchange';
-import { HttpError } from './http-error';
 import { encodePath } from './mapping/path';
 import type { ValveEntry } from './options';
 import { whenClosed } from './send';

@@ -1,7 +1,7 @@
 import type { ServerOptions as HttpsOptions } from 'node:https';
-import type { Step } from '../chain/handler';
-import type { Run } from '../chain/run';
-import type { Class } from '../chain/token';
+import type { Step } from '../contract/handler';
+import type { Run } from '../contract/run';
+import type { Class } from '../contract/token';
 import type { Provider } from '../decorators/provide';
 import type { Logger } from '../lifecycle/logger';
 import type { Constraint } from './access/constraints';

@@ -1,4 +1,4 @@
-import type { Outcome } from '../chain/outcome';
+import type { Outcome } from '../contract/outcome';
 import { invalidOption } from '../errors/options';
 import { RejectedError } from '../errors/rejected-error';
 import type { Exchange } from './exchange';

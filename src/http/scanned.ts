@@ -1,4 +1,4 @@
-import { nameOf, type Class } from '../chain/token';
+import { nameOf, type Class } from '../contract/token';
 import { invalidOption } from '../errors/options';
 import { declaredEndpoints, declaredValve } from './decorators';
 import type { ContextOptions, EndpointTarget, HostOptions, ServerOptions, ValveEntry } from './options';

@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Outcome } from '../chain/outcome';
-import { startRun } from '../chain/start';
+import type { Outcome } from '../contract/outcome';
+import { startRun } from '../engine/compile/start';
+import { HttpError } from '../errors/http-error';
 import { RejectedError } from '../errors/rejected-error';
+import { followsRequests, onBehalfOf } from '../identity/current';
 import { logError, type Logger } from '../lifecycle/logger';
-import { followsRequests, onBehalfOf } from './access/current';
 import { limitChunks, tooLarge } from './body';
 import type { Engine } from './containers/engine';
-import { HttpError } from './http-error';
 import { normalisePath } from './mapping/path';
 import { OpenExchange } from './open-exchange';
 import { watchForLogs } from './request-log';

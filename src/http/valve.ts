@@ -1,4 +1,4 @@
-import type { Handler } from '../chain/handler';
+import type { Handler } from '../contract/handler';
 import { checkKeys, invalidOption } from '../errors/options';
 import type { Logger } from '../lifecycle/logger';
 import type { Exchange } from './exchange';

@@ -1,6 +1,6 @@
 import type { RecordableHistogram } from 'node:perf_hooks';
-import type { RunObserver } from '../chain/observer';
-import type { Outcome } from '../chain/outcome';
+import type { RunObserver } from '../contract/observer';
+import type { Outcome } from '../contract/outcome';
 
 export interface HandlerFigures extends Readonly<Record<Outcome['status'], number>> {
   readonly chain: string;

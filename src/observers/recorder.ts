@@ -1,5 +1,5 @@
-import type { HandlerEvent, RunEvent, RunObserver } from '../chain/observer';
-import type { Outcome } from '../chain/outcome';
+import type { HandlerEvent, RunEvent, RunObserver } from '../contract/observer';
+import type { Outcome } from '../contract/outcome';
 import { checkCount, checkKeys } from '../errors/options';
 
 export interface RecordedStep extends Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'> {

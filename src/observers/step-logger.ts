@@ -1,4 +1,4 @@
-import type { Ended, HandlerEvent, RunEvent, RunObserver } from '../chain/observer';
+import type { Ended, HandlerEvent, RunEvent, RunObserver } from '../contract/observer';
 import { checkKeys } from '../errors/options';
 import type { Logger } from '../lifecycle/logger';
 

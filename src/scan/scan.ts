@@ -1,9 +1,9 @@
 import { dirname, isAbsolute } from 'node:path';
-import { groupBy } from '../chain/group-by';
-import { lineageOf, type Class } from '../chain/token';
+import { lineageOf, type Class } from '../contract/token';
 import { decoratedIn, type Decorated } from '../decorators/by-file';
 import { isDeclared } from '../decorators/declarations';
 import { metadataOf } from '../decorators/methods';
+import { groupBy } from '../engine/plan/group-by';
 import { runningFiles } from '../errors/call-site';
 import type { WiringProblem } from '../errors/wiring-error';
 import { findFiles, isTypeScript, splitPattern, withoutTwins } from './find-files';

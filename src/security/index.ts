@@ -1,5 +1,5 @@
 export type { AuthModule } from '../http/access/auth-module';
-export type { Principal } from '../http/access/principal';
+export type { Principal } from '../identity/principal';
 export type { Realm } from '../http/access/realm';
 
 export { authenticator } from './authenticators/authenticator';
@@ -22,5 +22,5 @@ export { memoryRealm } from './realms/memory';
 export { sqlRealm } from './realms/sql';
 export { usersFileRealm } from './realms/users-file/users-file';
 
-export { currentPrincipal, RolesAllowed, runAs } from './roles-allowed';
+export { currentPrincipal, RolesAllowed, runAs } from '../identity/roles-allowed';
 export { singleSignOn } from './single-sign-on';

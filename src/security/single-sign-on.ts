@@ -1,6 +1,5 @@
 import { checkFlag } from '../errors/options';
 import { AccessValve, type SignedOn, type SignOn } from '../http/access/auth-module';
-import { principalFrom } from '../http/access/principal';
 import type { OpenExchange } from '../http/open-exchange';
 import { checkCookieName, idsIn, setIdCookie } from '../http/sessions/id-cookie';
 import { memorySessionStore } from '../http/sessions/memory-store';
@@ -8,6 +7,7 @@ import { newSessionId } from '../http/sessions/open-session';
 import { Records } from '../http/sessions/records';
 import type { SessionStore } from '../http/sessions/store';
 import { valveBase, type Valve, type ValveLimits } from '../http/valve';
+import { principalFrom } from '../identity/principal';
 import { hashOf } from './crypto';
 
 export interface SingleSignOnOptions extends ValveLimits {

@@ -1,11 +1,11 @@
 import { discover, type Request } from '../application/discover';
 import { Plan } from '../application/plan';
 import { Runtime } from '../application/runtime';
-import { flatten } from '../chain/plan';
-import { nameOf, type Class, type Identifier } from '../chain/token';
 import type { ProviderNode } from '../container/node';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import { allMethodsOf } from '../decorators/methods';
 import { Provider } from '../decorators/provide';
+import { flatten } from '../engine/plan/plan';
 import { invalidOption } from '../errors/options';
 
 /** Refuses a `replace` or `omit` that would do nothing, which would leave the test running against the real thing. */

@@ -2,12 +2,12 @@ import type { Application } from '../application/application';
 import { classesIn } from '../application/plan';
 import { Runtime } from '../application/runtime';
 import { strictPlanner } from '../chain/builder';
-import { compileChain } from '../chain/compile';
-import type { Step } from '../chain/handler';
-import type { Outcome } from '../chain/outcome';
-import { planSteps, stepName } from '../chain/plan';
 import { standaloneEnvironment } from '../chain/standalone';
-import { startRun } from '../chain/start';
+import type { Step } from '../contract/handler';
+import type { Outcome } from '../contract/outcome';
+import { compileChain } from '../engine/compile/compile';
+import { startRun } from '../engine/compile/start';
+import { planSteps, stepName } from '../engine/plan/plan';
 import { checkKeys } from '../errors/options';
 
 /**

@@ -2,7 +2,7 @@ import type { Application } from '../application/application';
 import { launch } from '../application/bootstrap';
 import { requestOf } from '../application/discover';
 import type { ApplicationOptions } from '../application/options';
-import type { Class } from '../chain/token';
+import type { Class } from '../contract/token';
 import type { Provider } from '../decorators/provide';
 import { CallSite } from '../errors/call-site';
 import { runRecorder, type RunRecorder } from '../observers/recorder';

@@ -1,6 +1,6 @@
-import type { AnyCall } from '../chain/call';
-import { isAsyncFunction } from '../chain/maybe-async';
-import type { StepNode } from '../chain/plan';
+import type { AnyCall } from '../contract/call';
+import type { StepNode } from '../engine/plan/plan';
+import { isAsyncFunction } from '../engine/run/maybe-async';
 import type { CallSite } from '../errors/call-site';
 
 export type Method = (this: object, ...args: unknown[]) => unknown;

@@ -1,7 +1,7 @@
-import type { CompiledChain } from '../chain/compile';
-import { evaluate } from '../chain/generate';
-import { RunState } from '../chain/run-state';
-import type { ChainSlot } from '../chain/slot';
+import type { CompiledChain } from '../engine/compile/compile';
+import { evaluate } from '../engine/compile/generate';
+import type { ChainSlot } from '../engine/compile/slot';
+import { RunState } from '../engine/run/run-state';
 import { OWN_BODY, type Method, type WovenCall } from './body';
 
 /** The function that stands in for a method and runs its chain. */

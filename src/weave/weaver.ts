@@ -1,8 +1,8 @@
-import type { ChainSlot } from '../chain/slot';
-import { lineageOf, nameOf, type Class, type Identifier } from '../chain/token';
 import type { Weaving } from '../container/injector';
 import { involve } from '../container/node';
+import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { siteOf } from '../decorators/declarations';
+import type { ChainSlot } from '../engine/compile/slot';
 import { WiringError } from '../errors/wiring-error';
 import type { Method } from './body';
 import { wovenMethod, wovenOwnMethod } from './method';

@@ -191,7 +191,7 @@ describe('the package', () => {
       .filter((file) => file.includes('pipeweave/dist/'))
       .map((file) => readFileSync(file, 'utf8'))
       .join('');
-    expect(code).toContain('// src/chain/');
+    expect(code).toContain('// src/engine/');
     expect(code).not.toMatch(/\/\/ src\/(testing|http|security|cli|integrations)\//);
     expect(loaded).not.toMatch(/node_modules\/(class-validator|tsyringe|tinyglobby|@opentelemetry)\//);
   });

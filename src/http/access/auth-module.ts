@@ -1,8 +1,8 @@
-import type { MaybePromise } from '../../chain/maybe-async';
+import type { MaybePromise } from '../../engine/run/maybe-async';
 import { invalidOption } from '../../errors/options';
+import type { Principal } from '../../identity/principal';
 import type { Exchange } from '../exchange';
 import type { ValveHooks, ValveLimits } from '../valve';
-import type { Principal } from './principal';
 import type { Realm } from './realm';
 
 /** One way of finding out who sent a request. Constraints, roles and headers are seen to for it. */

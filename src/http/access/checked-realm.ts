@@ -2,9 +2,9 @@ import { escape } from 'node:querystring';
 import { inspect } from 'node:util';
 import { invalidOption } from '../../errors/options';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
+import { principalFrom, type Principal } from '../../identity/principal';
 import type { Logger } from '../../lifecycle/logger';
 import { Turns } from '../../lifecycle/turns';
-import { principalFrom, type Principal } from './principal';
 import type { Realm } from './realm';
 
 type Answer = Promise<Principal | undefined>;

@@ -1,8 +1,8 @@
 import { METHODS } from 'node:http';
-import { groupBy } from '../../chain/group-by';
+import { groupBy } from '../../engine/plan/group-by';
 import { checkChoice, checkKeys, invalidOption } from '../../errors/options';
+import { isTextList } from '../../identity/principal';
 import { PatternMap } from '../mapping/patterns';
-import { isTextList } from './principal';
 
 /** Who may ask for some paths of a context. Only the constraints on a path's best pattern count. */
 export interface Constraint {

@@ -1,13 +1,13 @@
-import type { MaybePromise } from '../../chain/maybe-async';
-import { reject, type Ending } from '../../chain/verdict';
+import { reject, type Ending } from '../../contract/verdict';
+import type { MaybePromise } from '../../engine/run/maybe-async';
+import { HttpError } from '../../errors/http-error';
 import { invalidOption } from '../../errors/options';
-import { HttpError } from '../http-error';
+import { hasRole, principalFrom } from '../../identity/principal';
 import type { OpenExchange } from '../open-exchange';
 import type { OpenSession } from '../sessions/open-session';
 import type { OwnModule } from './auth-module';
 import type { Constraints, Rule } from './constraints';
 import type { Logins } from './logins';
-import { hasRole, principalFrom } from './principal';
 import type { Realm } from './realm';
 
 export interface GateSetting {

@@ -1,10 +1,10 @@
 import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
+import { principalFrom, type Principal } from '../../identity/principal';
 import type { OpenExchange } from '../open-exchange';
 import { checkStorable } from '../sessions/format';
 import { sessionOf, type OpenSession } from '../sessions/open-session';
 import type { SignedOn, SignOn } from './auth-module';
-import { principalFrom, type Principal } from './principal';
 import type { Realm } from './realm';
 
 /** What a session keeps of its user. With only `name`, it belongs to one whose every request carries credentials. */

@@ -1,6 +1,6 @@
-import type { MaybePromise } from '../../chain/maybe-async';
+import type { MaybePromise } from '../../engine/run/maybe-async';
+import type { Principal } from '../../identity/principal';
 import type { Logger } from '../../lifecycle/logger';
-import type { Principal } from './principal';
 
 /** A hash of HTTP Digest authentication, as RFC 7616 names it. */
 export type DigestAlgorithm = 'MD5' | 'SHA-256' | 'SHA-512-256';

@@ -1,12 +1,12 @@
 import type { IncomingMessage, Server as NodeServer, ServerResponse } from 'node:http';
 import type { Runtime } from '../../application/runtime';
-import { compileChain, type CompiledChain } from '../../chain/compile';
-import type { Environment } from '../../chain/environment';
-import type { StepNode } from '../../chain/plan';
-import type { Class } from '../../chain/token';
+import type { Class } from '../../contract/token';
+import { compileChain, type CompiledChain } from '../../engine/compile/compile';
+import type { StepNode } from '../../engine/plan/plan';
+import type { Environment } from '../../engine/run/environment';
 import { checkMs, invalidOption } from '../../errors/options';
+import { followRequests } from '../../identity/current';
 import { defaultLogger, logError } from '../../lifecycle/logger';
-import { followRequests } from '../access/current';
 import { checkPort, Connector, createNodeServer, limitsOf } from '../connector';
 import { describeServer } from '../describe';
 import { inject, type InjectedResponse, type InjectOptions } from '../inject';

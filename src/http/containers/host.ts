@@ -1,9 +1,9 @@
-import type { Block } from '../../chain/composite';
-import type { Environment } from '../../chain/environment';
-import type { StepNode } from '../../chain/plan';
-import type { Class } from '../../chain/token';
+import type { Class } from '../../contract/token';
+import type { Block } from '../../engine/plan/composite';
+import type { StepNode } from '../../engine/plan/plan';
+import type { Environment } from '../../engine/run/environment';
+import { HttpError } from '../../errors/http-error';
 import { checkKeys, invalidOption } from '../../errors/options';
-import { HttpError } from '../http-error';
 import type { HostNames } from '../mapping/host-names';
 import { encodePath } from '../mapping/path';
 import { longestPrefix } from '../mapping/patterns';

@@ -1,9 +1,9 @@
-import type { Environment, HandlerSource } from '../../chain/environment';
-import type { AnyHandler } from '../../chain/handler';
-import { flatten, planStep, type Planner, type StepNode } from '../../chain/plan';
-import type { RunState } from '../../chain/run-state';
-import type { Class } from '../../chain/token';
+import type { AnyHandler } from '../../contract/handler';
+import type { Class } from '../../contract/token';
 import { siteOf } from '../../decorators/declarations';
+import { flatten, planStep, type Planner, type StepNode } from '../../engine/plan/plan';
+import type { Environment, HandlerSource } from '../../engine/run/environment';
+import type { RunState } from '../../engine/run/run-state';
 import { checkKeys, invalidOption } from '../../errors/options';
 import { AccessValve, misplaced } from '../access/auth-module';
 import { declaredValve } from '../decorators';

@@ -1,4 +1,4 @@
-import { HttpError } from '../http-error';
+import { HttpError } from '../../errors/http-error';
 
 /** Anything that makes a path differ from its normal form. Most paths have none of it. */
 const UNUSUAL = /[^\x21-\x7e]|[%;\\#]|\/[/.]/;

@@ -1,5 +1,5 @@
 import { checkKeys } from '../../errors/options';
-import { SqlClient, type SqlDialect, type SqlQuery, type SqlValue } from '../sql-query';
+import { SqlClient, type SqlDialect, type SqlQuery, type SqlValue } from '../../sql/query';
 import type { SessionStore } from './store';
 
 export interface SqlSessionStoreOptions {

@@ -1,7 +1,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
-import { reject } from '../../chain/verdict';
+import { reject } from '../../contract/verdict';
+import { HttpError } from '../../errors/http-error';
 import type { Exchange } from '../exchange';
-import { HttpError } from '../http-error';
 import { isSame } from '../is-same';
 import { sessionOf, type OpenSession } from '../sessions/open-session';
 import { valveBase, type Valve, type ValveLimits } from '../valve';

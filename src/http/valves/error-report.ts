@@ -1,11 +1,11 @@
 import { STATUS_CODES } from 'node:http';
 import Negotiator from 'negotiator';
+import { HttpError } from '../../errors/http-error';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { RejectedError } from '../../errors/rejected-error';
 import { isValidationFailure } from '../../errors/validation-failure';
 import { logError, type Logger } from '../../lifecycle/logger';
 import type { Exchange, ExchangeInsides } from '../exchange';
-import { HttpError } from '../http-error';
 import { valveBase, type Valve, type ValveLimits } from '../valve';
 
 /** What a client is told of an error. */

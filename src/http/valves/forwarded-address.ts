@@ -1,5 +1,5 @@
+import { HttpError } from '../../errors/http-error';
 import type { Exchange, ExchangeInsides } from '../exchange';
-import { HttpError } from '../http-error';
 import { valveBase, type Valve, type ValveLimits } from '../valve';
 import { addressMatcher, canonicalAddress } from './address-rules';
 

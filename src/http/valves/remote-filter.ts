@@ -1,7 +1,7 @@
+import { reject, type Verdict } from '../../contract/verdict';
+import { HttpError } from '../../errors/http-error';
 import { invalidOption } from '../../errors/options';
-import { reject, type Verdict } from '../../chain/verdict';
 import type { Exchange } from '../exchange';
-import { HttpError } from '../http-error';
 import { valveBase, type Valve, type ValveLimits } from '../valve';
 import { addressMatcher, canonicalAddress, wholeMatch, type AddressRule } from './address-rules';
 import { hostNameFinder, type HostResolver } from './host-names';

@@ -1,4 +1,4 @@
-import { lineageOf, nameOf, type Class } from '../../chain/token';
+import { lineageOf, nameOf, type Class } from '../../contract/token';
 import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 

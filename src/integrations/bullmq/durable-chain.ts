@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
-import type { CompiledChain } from '../../chain/compile';
-import { StepCompiler } from '../../chain/compile-steps';
-import type { Block } from '../../chain/composite';
-import type { Execution, HookedStep } from '../../chain/ledger';
-import type { StepLabel } from '../../chain/observe';
-import { flatten, type StepNode } from '../../chain/plan';
-import { RunState } from '../../chain/run-state';
-import type { Progress } from '../../chain/stop';
+import type { CompiledChain } from '../../engine/compile/compile';
+import { StepCompiler } from '../../engine/compile/compile-steps';
+import type { StepLabel } from '../../engine/compile/observe';
+import type { Block } from '../../engine/plan/composite';
+import { flatten, type StepNode } from '../../engine/plan/plan';
+import type { Execution, HookedStep } from '../../engine/run/ledger';
+import { RunState } from '../../engine/run/run-state';
+import type { Progress } from '../../engine/run/stop';
 import type { Checkpoint } from './format';
 import type { StepKeys } from './keys';
 

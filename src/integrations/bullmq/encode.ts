@@ -1,4 +1,4 @@
-import { nameOf } from '../../chain/token';
+import { nameOf } from '../../contract/token';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import type { Classes } from './classes';
 

@@ -1,5 +1,5 @@
-import { outcomeOf, type Outcome } from '../../chain/outcome';
-import { Stop } from '../../chain/stop';
+import type { Outcome } from '../../contract/outcome';
+import { outcomeOf, Stop } from '../../engine/run/stop';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import type { Classes } from './classes';
 import { decode } from './decode';

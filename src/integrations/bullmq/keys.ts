@@ -1,4 +1,4 @@
-import type { Locals, RunState } from '../../chain/run-state';
+import type { Locals, RunState } from '../../engine/run/run-state';
 
 /** The locals of one execution. One that may be compensated within its attempt notes which key it began with. */
 interface Placed extends Locals {

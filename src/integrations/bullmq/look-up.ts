@@ -1,6 +1,6 @@
 import type { Job } from 'bullmq';
-import { outcomeOf, type Outcome } from '../../chain/outcome';
-import { failure } from '../../chain/stop';
+import type { Outcome } from '../../contract/outcome';
+import { outcomeOf, failure } from '../../engine/run/stop';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import type { Classes } from './classes';
 import { decode } from './decode';

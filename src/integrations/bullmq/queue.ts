@@ -1,8 +1,8 @@
 import type { RedisOptions } from 'ioredis';
 import type { Application } from '../../application/application';
-import type { Outcome } from '../../chain/outcome';
-import type { RunOptions } from '../../chain/run';
-import type { Class } from '../../chain/token';
+import type { Outcome } from '../../contract/outcome';
+import type { RunOptions } from '../../contract/run';
+import type { Class } from '../../contract/token';
 import type { Logger } from '../../lifecycle/logger';
 
 export interface QueueOptions {

@@ -1,6 +1,6 @@
-import type { Execution } from '../../chain/ledger';
-import type { Key } from '../../chain/run';
-import { RunState, type Locals } from '../../chain/run-state';
+import type { Key } from '../../contract/run';
+import type { Execution } from '../../engine/run/ledger';
+import { RunState, type Locals } from '../../engine/run/run-state';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import type { Classes } from './classes';
 import { decode } from './decode';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import type { Run } from '../../chain/run';
-import type { RunState } from '../../chain/run-state';
+import type { Run } from '../../contract/run';
+import type { RunState } from '../../engine/run/run-state';
 import { DurableRun } from './durable-chain';
 
 /**

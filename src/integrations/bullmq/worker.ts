@@ -1,6 +1,6 @@
 import type { Job, Worker as BullWorker } from 'bullmq';
 import type { Runtime } from '../../application/runtime';
-import { nameOf, type Class } from '../../chain/token';
+import { nameOf, type Class } from '../../contract/token';
 import { checkCount, checkKeys, checkMs, invalidOption } from '../../errors/options';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { endsWithin } from '../../lifecycle/deadline';

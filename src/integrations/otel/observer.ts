@@ -1,5 +1,5 @@
 import type { Histogram, MeterProvider, Span, TracerProvider } from '@opentelemetry/api';
-import type { Ended, HandlerEvent, RunEvent, RunObserver } from '../../chain/observer';
+import type { Ended, HandlerEvent, RunEvent, RunObserver } from '../../contract/observer';
 import { checkKeys } from '../../errors/options';
 import { peer } from '../../errors/peer';
 import { messageOf } from '../../errors/pipeweave-error';

@@ -1,6 +1,6 @@
+import { HttpError } from '../../errors/http-error';
 import { checkCount, invalidOption } from '../../errors/options';
 import { noStore } from '../../http/access/gate';
-import { HttpError } from '../../http/http-error';
 import { encodePath, encodeUnsafe, normalisePath } from '../../http/mapping/path';
 import type { OpenExchange } from '../../http/open-exchange';
 import { sessionOf, type OpenSession } from '../../http/sessions/open-session';

@@ -1,6 +1,6 @@
-import type { MaybePromise } from '../../chain/maybe-async';
-import type { Principal } from '../../http/access/principal';
+import type { MaybePromise } from '../../engine/run/maybe-async';
 import type { Realm } from '../../http/access/realm';
+import type { Principal } from '../../identity/principal';
 import type { PasswordChecker } from '../passwords/checker';
 import type { StoredPassword } from '../passwords/formats';
 

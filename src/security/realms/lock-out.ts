@@ -1,8 +1,8 @@
 import { checkCount, checkKeys, checkMs } from '../../errors/options';
 import { CheckedRealm } from '../../http/access/checked-realm';
-import type { Principal } from '../../http/access/principal';
 import type { Realm } from '../../http/access/realm';
 import { askStore } from '../../http/sessions/records';
+import type { Principal } from '../../identity/principal';
 import { defaultLogger } from '../../lifecycle/logger';
 import { hashOf } from '../crypto';
 import { memoryLockOutStore, type LockOutStore } from './lock-out-store';

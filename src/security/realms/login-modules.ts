@@ -1,7 +1,7 @@
 import { checkChoice, checkKeys, invalidOption } from '../../errors/options';
 import { CheckedRealm } from '../../http/access/checked-realm';
-import type { Principal } from '../../http/access/principal';
 import type { Realm } from '../../http/access/realm';
+import type { Principal } from '../../identity/principal';
 import { StartStack } from '../../lifecycle/start-stack';
 import { DIGEST_ALGORITHMS } from '../crypto';
 

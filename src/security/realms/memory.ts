@@ -1,7 +1,7 @@
 import { checkKeys, invalidOption } from '../../errors/options';
 import { CheckedRealm } from '../../http/access/checked-realm';
-import { principalFrom, type Principal } from '../../http/access/principal';
 import type { Realm } from '../../http/access/realm';
+import { principalFrom, type Principal } from '../../identity/principal';
 import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../passwords/checker';
 import { accountRealm, type Account } from './accounts';
 

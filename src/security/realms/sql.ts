@@ -2,9 +2,9 @@ import { checkKeys, checkMs, invalidOption } from '../../errors/options';
 import { messageOf } from '../../errors/pipeweave-error';
 import { CheckedRealm } from '../../http/access/checked-realm';
 import type { Realm } from '../../http/access/realm';
-import { SqlClient, type SqlDialect, type SqlQuery } from '../../http/sql-query';
 import { endsWithin } from '../../lifecycle/deadline';
 import { defaultLogger, logError } from '../../lifecycle/logger';
+import { SqlClient, type SqlDialect, type SqlQuery } from '../../sql/query';
 import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../passwords/checker';
 import { accountRealm, type Account } from './accounts';
 

@@ -1,0 +1,131 @@
+import type { AnyHandler } from '../../contract/handler';
+import { Ending } from '../../contract/verdict';
+import { PipeweaveError } from '../../errors/pipeweave-error';
+import { isThenable, type MaybePromise } from '../run/maybe-async';
+import type { RunState } from '../run/run-state';
+import { failure, Stop } from '../run/stop';
+import { noteSurprise, readVerdict, type End, type Segment } from './link';
+import { silence, watch, type WatchedPromise } from './watched-promise';
+
+export interface Wrapping {
+  readonly name: string;
+  readonly rest: Segment;
+  /** Whether `next()` returns a promise even when the rest did not have to wait. */
+  readonly promised: boolean;
+}
+
+/** One execution of an `around` handler. It sees to it that the rest is neither outrun nor its error lost. */
+export class Around<T> {
+  // Declared and assigned rather than initialised, which would define each field twice on every execution.
+  declare private readonly wrapping: Wrapping;
+  declare private readonly context: unknown;
+  declare private readonly run: RunState;
+  declare private readonly end: End<T>;
+  declare private phase: 'not called' | 'pending' | 'settled';
+  declare private returned: boolean;
+  /** What the last `next()` gave: its promise, how the rest ended, and what it threw. */
+  declare private promise: WatchedPromise | undefined;
+  declare private stop: Stop | undefined;
+  declare private thrown: unknown;
+
+  constructor(wrapping: Wrapping, context: unknown, run: RunState, end: End<T>) {
+    this.wrapping = wrapping;
+    this.context = context;
+    this.run = run;
+    this.end = end;
+    this.phase = 'not called';
+    this.returned = false;
+    this.promise = this.stop = this.thrown = undefined;
+  }
+
+  start(handler: AnyHandler): MaybePromise<T> {
+    let result: unknown;
+    try {
+      result = handler.around!(this.context, () => this.next(), this.run);
+    } catch (error) {
+      return this.conclude(true, error);
+    }
+    const native = result instanceof Promise ? result : undefined;
+    if (!native && !isThenable(result)) return this.conclude(false, result);
+    if (!this.wrapping.promised) noteSurprise(this.wrapping.name, this.run);
+    return (native ?? Promise.resolve(result)).then(
+      (value) => this.conclude(false, value),
+      (error: unknown) => this.conclude(true, error),
+    );
+  }
+
+  private next(): unknown {
+    if (this.returned || this.phase === 'pending') throw this.misuse();
+    if (this.ignored && this.stop?.unsuccessful) this.suppress();
+    this.phase = 'pending';
+    this.promise = this.stop = this.run.holder.value = undefined;
+
+    const { rest, promised } = this.wrapping;
+    let result: unknown;
+    try {
+      result = rest(this.context, this.run, (_context, _run, stop) => this.settle(stop));
+    } catch (error) {
+      // Only a stack overflow gets here without passing through `settle`.
+      if (this.phase === 'pending') [this.phase, this.thrown] = ['settled', error];
+      if (!promised) throw error;
+      result = Promise.reject(error);
+    }
+    return result instanceof Promise ? this.track(result) : promised ? Promise.resolve(result) : result;
+  }
+
+  private track(promise: Promise<unknown>): Promise<unknown> {
+    this.promise = watch(promise);
+    if (this.stop?.unsuccessful) silence(this.promise);
+    return promise;
+  }
+
+  /** Turns the way the rest ended into what `next()` returns or throws. */
+  private settle(stop: Stop | undefined): unknown {
+    this.phase = 'settled';
+    this.stop = stop;
+    if (!stop?.unsuccessful) return stop?.kind === 'finish' ? stop.value : this.run.holder.value;
+    if (this.promise) silence(this.promise);
+    throw (this.thrown = stop.toError());
+  }
+
+  private get ignored(): boolean {
+    return this.promise !== undefined && !this.promise.observed;
+  }
+
+  private conclude(threw: boolean, result: unknown): MaybePromise<T> {
+    this.returned = true;
+    if (this.phase !== 'pending') return this.end(this.context, this.run, this.decide(threw, result, this.ignored));
+    return this.outwait(threw, result);
+  }
+
+  private outwait(threw: boolean, result: unknown): Promise<T> {
+    const late = (): MaybePromise<T> => this.end(this.context, this.run, this.decide(threw, result, true));
+    return this.promise!.then(late, late);
+  }
+
+  /** `forgot` means that the handler never saw how the rest ended, so it cannot have meant to override it. */
+  private decide(threw: boolean, result: unknown, forgot: boolean): Stop | undefined {
+    const { stop, run } = this;
+    const { name } = this.wrapping;
+    if (stop?.unsuccessful) {
+      if (threw ? result === this.thrown : forgot) return stop;
+      if (forgot) this.suppress();
+    }
+    if (threw) return failure(result, name);
+    if (result instanceof Ending) return readVerdict(result, name, run);
+    if (this.phase === 'not called') return new Stop('finish', result, name);
+    if (forgot && result === undefined) return stop;
+    if (stop?.kind === 'finish') return new Stop('finish', result, stop.handler);
+    run.holder.value = result;
+    return stop?.kind === 'break' ? stop : undefined;
+  }
+
+  private suppress(): void {
+    this.run.suppress(this.thrown, `${this.wrapping.name} did not await a next() that failed.`);
+  }
+
+  private misuse(): PipeweaveError {
+    const when = this.returned ? 'after around() had returned' : 'while its last call was still pending';
+    return new PipeweaveError('PW_INVALID_NEXT', `${this.wrapping.name} called next() ${when}. Await each call.`);
+  }
+}

@@ -1,0 +1,82 @@
+import type { Outcome } from '../../contract/outcome';
+import type { Block } from '../plan/composite';
+import { flatten, type ChainPlan } from '../plan/plan';
+import type { Environment } from '../run/environment';
+import { andThen, drive } from '../run/maybe-async';
+import type { RunState } from '../run/run-state';
+import { outcomeOf, type Stop } from '../run/stop';
+import { unwind, type Unwinding } from '../run/unwind';
+import { StepCompiler } from './compile-steps';
+import { generate, type Opening } from './generate';
+import { giveStop, type End } from './link';
+import { observeRun } from './observe';
+import type { Row } from './row';
+import { createWalker } from './sequence';
+
+export interface CompiledChain {
+  readonly plan: ChainPlan;
+  readonly environment: Environment;
+  readonly async: boolean;
+  /** The first step that is declared async. */
+  readonly asyncStep: string | undefined;
+  /**
+   * A whole run, given a fresh `RunState`. It gives a woven method's result or throws; for any other chain it gives
+   * an `Outcome`. The caller first enters the environment's activity, except for a woven chain that is not async.
+   */
+  readonly start: (context: unknown, run: RunState) => unknown;
+  /** The same as one generated function that makes its own context and run, where that is possible. */
+  fuse<T>(opening: Opening): T | undefined;
+  /** What `startRunSync` made of it, once it has been asked. */
+  sync: ((context: unknown) => Outcome) | undefined;
+}
+
+export function compileChain(plan: ChainPlan, environment: Environment, isDone?: Row['isDone']): CompiledChain {
+  const all = [...plan.nodes, ...plan.tail];
+  const steps = new StepCompiler(environment, all, isDone);
+  const asyncStep = flatten(all).find((node) => (node.composite ? node.composite.async : steps.isAsync(node)))?.name;
+  const async = plan.async || asyncStep !== undefined;
+
+  const row = steps.row(plan.nodes, { cancellable: !plan.woven, promised: plan.woven && async, depth: 0 });
+  const walker = createWalker(row);
+  const unwinding: Unwinding = { woven: plan.woven, async, tail: plan.tail.map((node) => steps.block([node])) };
+  const unwindThen =
+    <T>(end: End<T>): End<T> =>
+    (context, run, stop) =>
+      andThen(drive(unwind(unwinding, context, run, stop)), () => end(context, run, stop));
+
+  const give = plan.woven ? giveResult : giveOutcome;
+  const { activity } = environment;
+  const leaveAndGive: End<unknown> = (context, run, stop) => (activity.leave(), give(context, run, stop));
+  const deliver = plan.woven && !async ? give : leaveAndGive;
+
+  if (environment.observers.length > 0) {
+    const settle = unwindThen(giveStop);
+    const whole: Block = (context, run) => walker.from(context, run, settle, 0);
+    const observed = observeRun([...environment.observers], plan.name, whole);
+    const start: CompiledChain['start'] = (context, run) =>
+      andThen(observed(context, run), (stop) => deliver(context, run, stop));
+    return { plan, environment, async, asyncStep, start, fuse: () => undefined, sync: undefined };
+  }
+
+  const unwindAndDeliver = unwindThen(deliver);
+  // A run with no ledger has nothing to undo, tell or dispose.
+  const shortcut: End<unknown> = (context, run, stop) =>
+    run.shared === undefined ? deliver(context, run, stop) : unwindAndDeliver(context, run, stop);
+  const end = plan.tail.length > 0 ? unwindAndDeliver : shortcut;
+  const fuse = <T>(opening: Opening): T | undefined =>
+    generate(row, walker, { ...opening, scope: { ...opening.scope, end } });
+  const start: CompiledChain['start'] =
+    fuse({ parameters: 'c, r' }) ?? ((context, run) => walker.from(context, run, end, 0));
+  return { plan, environment, async, asyncStep, start, fuse, sync: undefined };
+}
+
+function giveOutcome(_context: unknown, run: RunState, stop: Stop | undefined): unknown {
+  return run.shared?.outcome ?? outcomeOf(stop, run.value);
+}
+
+function giveResult(_context: unknown, run: RunState, stop: Stop | undefined): unknown {
+  if (stop === undefined) return run.value;
+  if (stop.kind === 'finish') return stop.value;
+  if (stop.kind === 'refuse') return false;
+  throw stop.toError();
+}

@@ -1,0 +1,75 @@
+import type { AnyCall } from '../../contract/call';
+import { Ending } from '../../contract/verdict';
+import { PipeweaveError } from '../../errors/pipeweave-error';
+import { isThenable, type MaybePromise } from '../run/maybe-async';
+import type { RunState } from '../run/run-state';
+import { failure, Stop, type Progress } from '../run/stop';
+
+/** A compiled step: something to call, and how to read what it returns. */
+export interface Link {
+  readonly name: string;
+  readonly target: { handle(context: unknown, run: RunState): unknown };
+  readonly async: boolean;
+  readonly body: boolean;
+}
+
+/** Called with the way some steps ended. Passing it down, rather than chaining on a promise, saves a tick. */
+export type End<T> = (context: unknown, run: RunState, stop: Stop | undefined) => MaybePromise<T>;
+
+/** Compiled steps. They throw only what `end` throws. */
+export type Segment = <T>(context: unknown, run: RunState, end: End<T>) => MaybePromise<T>;
+
+export const giveStop: End<Stop | undefined> = (_context, _run, stop) => stop;
+
+/** Calls one link. */
+export function perform(link: Link, context: unknown, run: RunState): Progress {
+  let returned: unknown;
+  try {
+    returned = link.target.handle(context, run);
+  } catch (error) {
+    return failure(error, link.name);
+  }
+  return interpret(link, context, run, returned);
+}
+
+/** Reads what a link returned, waiting for it if it is a promise. */
+export function interpret(link: Link, context: unknown, run: RunState, returned: unknown): Progress {
+  if (!isThenable(returned)) return readSettled(link, context, run, returned);
+  if (!link.async) noteSurprise(link.name, run);
+  return Promise.resolve(returned).then(
+    (value) => readSettled(link, context, run, value),
+    (error: unknown) => failure(error, link.name),
+  );
+}
+
+export function noteSurprise(name: string, run: RunState): void {
+  run.ledger.surprise ??= { name, run };
+}
+
+function readSettled(link: Link, context: unknown, run: RunState, value: unknown): Stop | undefined {
+  if (!link.body) return readVerdict(value, link.name, run);
+  run.value = (context as AnyCall).result = value;
+  return undefined;
+}
+
+export function readVerdict(verdict: unknown, name: string, run: RunState): Stop | undefined {
+  if (verdict === undefined || verdict === true) return undefined;
+  if (verdict instanceof Stop) return verdict;
+  if (verdict === false) return new Stop('refuse', undefined, name);
+  if (!(verdict instanceof Ending)) {
+    // Going on would let `null` or `0` from a failed check pass for a yes.
+    const what = verdict === null ? 'null' : `a value of type ${typeof verdict}`;
+    const fix = 'Return nothing or true to go on, false or reject(reason) to refuse, or finish(value) to end with it.';
+    return badVerdict(`${name} returned ${what}, which is not a verdict. ${fix}`, name);
+  }
+  const { kind, value } = verdict as Ending;
+  if (kind === 'break' && !run.nearest((locals) => 'pass' in locals && (value ?? locals.label) === locals.label)) {
+    const loop = value === undefined ? 'loop or forEach' : `loop or forEach labelled '${String(value)}'`;
+    return badVerdict(`${name} returned breakOut, but it is inside no ${loop}. Use finish() to end the run.`, name);
+  }
+  return new Stop(kind, value, name);
+}
+
+function badVerdict(message: string, name: string): Stop {
+  return failure(new PipeweaveError('PW_BAD_VERDICT', message), name);
+}

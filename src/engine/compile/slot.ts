@@ -1,0 +1,23 @@
+import type { ChainPlan } from '../plan/plan';
+import type { Environment } from '../run/environment';
+import { compileChain, type CompiledChain } from './compile';
+
+/** Holds a chain that can be swapped. A run takes `chain` once, so a swap never reaches a run in flight. */
+export class ChainSlot {
+  compiled: CompiledChain | undefined;
+
+  constructor(
+    public plan: ChainPlan,
+    private readonly environment: Environment,
+  ) {}
+
+  /** Compiled at the first run, so that start-up does not pay for chains that are never used. */
+  get chain(): CompiledChain {
+    return (this.compiled ??= compileChain(this.plan, this.environment));
+  }
+
+  swap(plan: ChainPlan, compiled?: CompiledChain): void {
+    this.plan = plan;
+    this.compiled = compiled;
+  }
+}

@@ -1,0 +1,121 @@
+import type { Outcome } from '../../contract/outcome';
+import type { Key, Run } from '../../contract/run';
+import type { Identified, Identifier } from '../../contract/token';
+import { logError } from '../../lifecycle/logger';
+import type { Cancellation } from './cancellation';
+import type { Environment } from './environment';
+import { Ledger } from './ledger';
+
+/** What a flow step makes visible to the steps inside it. */
+export interface Locals {
+  readonly pass?: number;
+  readonly label?: string;
+  readonly item?: unknown;
+  /** The key under which `item` can also be read. */
+  readonly key?: object;
+  readonly error?: unknown;
+  /** Set once nobody waits for these steps any more. */
+  abandoned?: boolean;
+  /** These steps may overlap with others, so they keep their result to themselves until it is adopted. */
+  readonly apart?: boolean;
+  /** In a durable run: the place of the step that has this view. */
+  readonly step?: number;
+}
+
+/** A run, or a flow step's view of it with a signal and locals of its own. */
+export class RunState implements Run {
+  // Declared and assigned rather than initialised: V8 then removes the allocation when no handler keeps the run.
+  declare readonly environment: Environment;
+  declare cancellation: Cancellation | undefined;
+  declare readonly parent: RunState | undefined;
+  declare readonly locals: Locals | undefined;
+  declare shared: Ledger | undefined;
+  /** The result so far. Only the `holder`'s counts. */
+  declare value: unknown;
+
+  constructor(environment: Environment, cancellation?: Cancellation, parent?: RunState, locals?: Locals) {
+    this.environment = environment;
+    this.cancellation = cancellation;
+    this.parent = parent;
+    this.locals = locals;
+    this.shared = undefined;
+    this.value = undefined;
+  }
+
+  get root(): RunState {
+    return this.parent === undefined ? this : this.parent.root;
+  }
+
+  get holder(): RunState {
+    return this.parent === undefined || this.locals?.apart ? this : this.parent.holder;
+  }
+
+  get ledger(): Ledger {
+    return (this.root.shared ??= new Ledger());
+  }
+
+  get id(): string {
+    return (this.ledger.id ??= crypto.randomUUID());
+  }
+
+  get signal(): AbortSignal {
+    return this.cancellation?.signal ?? (this.ledger.signal ??= new AbortController().signal);
+  }
+
+  get pass(): number {
+    return this.nearest((locals) => 'pass' in locals)?.pass ?? 0;
+  }
+
+  get item(): unknown {
+    return this.nearest((locals) => 'item' in locals)?.item;
+  }
+
+  get error(): unknown {
+    return this.nearest((locals) => 'error' in locals)?.error;
+  }
+
+  get outcome(): Outcome | undefined {
+    return this.root.shared?.outcome;
+  }
+
+  get<T>(key: Key<T>): T | undefined {
+    const local = this.parent ? this.nearest((locals) => locals.key === key) : undefined;
+    return (local ? local.item : this.root.shared?.values?.get(key)) as T | undefined;
+  }
+
+  set<T>(key: Key<T>, value: T): void {
+    (this.ledger.values ??= new Map()).set(key, value);
+  }
+
+  resolve<I extends Identifier>(identifier: I): Identified<I> {
+    return this.environment.resolve(identifier, this) as Identified<I>;
+  }
+
+  view(locals?: Locals, cancellation = this.cancellation): RunState {
+    return new RunState(this.environment, cancellation, this, locals);
+  }
+
+  /** Takes over the result of a view that was `apart`, if it has one. */
+  adopt(view: RunState): void {
+    if (view.value !== undefined) this.holder.value = view.value;
+  }
+
+  /** A view for clean-up, which has to run even though the run was cancelled. */
+  shielded(): RunState {
+    return this.cancellation === undefined ? this : new RunState(this.environment, undefined, this);
+  }
+
+  nearest(test: (locals: Locals) => boolean | undefined): Locals | undefined {
+    return this.locals && test(this.locals) ? this.locals : this.parent?.nearest(test);
+  }
+
+  isWithin(view: RunState): boolean {
+    return this === view || (this.parent?.isWithin(view) ?? false);
+  }
+
+  /** Logs and lists an error that must not replace the run's own ending. */
+  suppress(error: unknown, message: string): void {
+    this.ledger.suppressed.push(error);
+    logError(this.environment.logger, error, message, { runId: this.id });
+  }
+}

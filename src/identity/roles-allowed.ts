@@ -1,0 +1,56 @@
+import { reject, type Ending } from '../contract/verdict';
+import { methodDecorator, type MethodDecoratorFor } from '../decorators/methods';
+import { CallSite } from '../errors/call-site';
+import { HttpError } from '../errors/http-error';
+import { invalidOption } from '../errors/options';
+import { currentCaller, followRequests, followsRequests, onBehalfOf } from './current';
+import { hasRole, isTextList, principalFrom, type Principal } from './principal';
+
+const NO_USER = 'This needs a signed-in user, and no constraint on this path has asked for one.';
+const NO_REQUEST = 'There is no request here, and so no user. Call it inside runAs().';
+
+/**
+ * Rejects a call of a service method, before its handlers run, unless the current request's user has one of the roles.
+ *
+ * @example
+ * @RolesAllowed('admin') remove(id: string) { ... }
+ */
+export function RolesAllowed(...roles: [string, ...string[]]): MethodDecoratorFor<(...args: never) => unknown> {
+  if (!isTextList(roles) || roles.length === 0) {
+    throw invalidOption("@RolesAllowed takes the names of roles, as in @RolesAllowed('admin', 'clerk').");
+  }
+  followRequests();
+  const step = {
+    name: `RolesAllowed(${roles.join(', ')})`,
+    handle(): Ending<'reject'> | undefined {
+      const caller = currentCaller();
+      if (caller?.principal && hasRole(caller.principal, roles, caller.declaredRoles)) return undefined;
+      return reject(new HttpError(403, caller?.principal ? undefined : caller ? NO_USER : NO_REQUEST));
+    },
+  };
+  return methodDecorator('@RolesAllowed', CallSite.of(RolesAllowed), { kind: 'step', step, phase: 'guard' });
+}
+
+/**
+ * Does work as a user where there is no request: in a job, a script or a test.
+ *
+ * @example
+ * await runAs({ name: 'nightly', roles: ['admin'] }, () => orders.purge());
+ */
+export function runAs<T>(principal: Principal, work: () => T): T {
+  return onBehalfOf({ principal: principalFrom(principal, 'The caller of runAs()'), declaredRoles: [] }, work);
+}
+
+/**
+ * The user whom `@RolesAllowed` sees. It needs that decorator somewhere, or a server whose application has `ambient: true`.
+ *
+ * @example
+ * @RolesAllowed('**') rename(title: string) { this.audit.record(currentPrincipal()!.name, title); }
+ */
+export function currentPrincipal(): Principal | undefined {
+  const caller = currentCaller();
+  if (caller || followsRequests()) return caller?.principal;
+  throw invalidOption(
+    'currentPrincipal() needs @RolesAllowed on some method, or ambient: true in the application of the server.',
+  );
+}

@@ -1,0 +1,84 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Pipeline, RejectedError, Service } from 'pipeweave';
+import { basicAuth, currentPrincipal, RolesAllowed, runAs } from 'pipeweave/security';
+import { expect, it } from 'vitest';
+import { deferred, start, thrownBy } from '../support/app';
+import { ANA, basic, BO, guarded, USERS } from '../security/support';
+
+@Service()
+class Orders {
+  @RolesAllowed('admin')
+  purge() {
+    return `purged by ${currentPrincipal()!.name}`;
+  }
+
+  @RolesAllowed('*')
+  async list() {
+    await sleep(5);
+    return this.purge();
+  }
+}
+
+class Archive extends Orders {
+  override purge() {
+    return 'archived';
+  }
+}
+
+let handled = 0;
+@Pipeline({ service: Orders, method: 'purge', order: -1000 })
+class Count {
+  handle() {
+    handled++;
+  }
+}
+
+async function site(endpoint) {
+  const orders = (await start({ components: [Orders, Count] })).get(Orders);
+  const constraints = [{ patterns: ['/in'], roles: ['**'] }];
+  return guarded({
+    valves: [basicAuth()],
+    roles: ['admin', 'clerk'],
+    constraints,
+    endpoints: { '/': () => endpoint(orders) },
+  });
+}
+
+it('checks before any handler, and denies a request with no user', async () => {
+  const { answer } = await site((orders) => orders.purge());
+  handled = 0;
+  expect([await answer('/in', basic(BO)), await answer('/open', basic(ANA)), handled]).toEqual([403, 403, 0]);
+  expect([await answer('/in', basic(ANA)), handled]).toEqual(['purged by ana', 1]);
+});
+
+it('keeps overlapping requests apart, through awaits and self-calls', async () => {
+  const { answer } = await site((orders) => orders.list());
+  const users = Array.from({ length: 100 }, (_, index) => USERS[index % USERS.length]);
+  expect(await Promise.all(users.map((user) => answer('/in', basic(user))))).toEqual(
+    users.map((user) => (user === ANA ? 'purged by ana' : 403)),
+  );
+});
+
+it('denies work that outlives its request', async () => {
+  const [gate, late] = [deferred(), deferred<unknown>()];
+  const { answer } = await site(
+    (orders) => void gate.promise.then(() => orders.purge()).then(late.resolve, late.resolve),
+  );
+  await answer('/in', basic(ANA));
+  await sleep(10);
+  gate.resolve();
+  expect(await late.promise).toBeInstanceOf(RejectedError);
+});
+
+it('denies outside a request, in an override too, unless runAs gives a user', async () => {
+  const app = await start({ components: [Archive] });
+  const archive = app.get(Archive);
+  expect(thrownBy(() => archive.purge())).toMatchObject({ handler: 'RolesAllowed(admin)', reason: { status: 403 } });
+  await expect(archive.list()).rejects.toBeInstanceOf(RejectedError);
+  expect(runAs({ name: 'job', roles: ['admin'] }, () => archive.purge())).toBe('archived');
+});
+
+it('needs a role', () => {
+  expect(() => (RolesAllowed as any)()).toThrow('takes the names of roles');
+  expect(() => RolesAllowed(['admin'] as never)).toThrow('takes the names of roles');
+});
