@@ -1,17 +1,14 @@
-export type { Constraint } from './access/constraints';
-export type { Principal } from '../identity/principal';
-export { createServer } from './create-server';
-export { Endpoint, Valve } from './decorators';
-export type { Exchange } from './exchange';
 export { HttpError } from '../errors/http-error';
-export type { InjectedResponse } from './inject';
-export { fromMiddleware, toMiddleware, type Middleware } from './middleware';
-export type { ContextOptions, EndpointEntry, HostOptions, ServerOptions, ValveEntry } from './options';
-export type { Container, ContainerDescription, ContainerEvent, Context, Host, Server } from './server';
+export type { Principal } from '../identity/principal';
+export type { SqlQuery } from '../sql/query';
+
+export type { Exchange } from './exchange/exchange';
+export type { Session, SessionEvent } from './exchange/session';
 
 export { fileSessionStore, memorySessionStore, sqlSessionStore } from './sessions';
-export type { Session, SessionEvent, SessionOptions, SessionStore, StoredSession } from './sessions';
-export type { SqlQuery } from '../sql/query';
+export type { SessionOptions, SessionStore, StoredSession } from './sessions';
+
+export type { Constraint } from './access/constraints';
 
 export {
   accessLog,
@@ -19,8 +16,20 @@ export {
   csrfToken,
   errorReport,
   forwardedAddress,
+  fromMiddleware,
   remoteAddress,
   remoteHost,
   requestDumper,
   responseHeaders,
+  type Middleware,
 } from './valves';
+
+export type { Container, ContainerEvent, Context, Host } from './containers/contract';
+export { Endpoint, Valve } from './containers/decorators';
+export type { ContextOptions, EndpointEntry, HostOptions, ValveEntry } from './containers/options';
+
+export { createServer } from './server/create-server';
+export type { InjectedResponse } from './server/inject';
+export type { ServerOptions } from './server/options';
+export type { ContainerDescription, Server } from './server/server';
+export { toMiddleware } from './server/to-middleware';

@@ -1,12 +1,12 @@
 import { checkFlag } from '../errors/options';
 import { AccessValve, type SignedOn, type SignOn } from '../http/access/auth-module';
-import type { OpenExchange } from '../http/open-exchange';
+import type { OpenExchange } from '../http/containers/open-exchange';
+import { valveBase, type Valve, type ValveLimits } from '../http/exchange/valve';
 import { checkCookieName, idsIn, setIdCookie } from '../http/sessions/id-cookie';
 import { memorySessionStore } from '../http/sessions/memory-store';
 import { newSessionId } from '../http/sessions/open-session';
 import { Records } from '../http/sessions/records';
 import type { SessionStore } from '../http/sessions/store';
-import { valveBase, type Valve, type ValveLimits } from '../http/valve';
 import { principalFrom } from '../identity/principal';
 import { hashOf } from './crypto';
 

@@ -1,8 +1,8 @@
 import type { MaybePromise } from '../../engine/run/maybe-async';
 import { invalidOption } from '../../errors/options';
 import type { Principal } from '../../identity/principal';
-import type { Exchange } from '../exchange';
-import type { ValveHooks, ValveLimits } from '../valve';
+import type { Exchange } from '../exchange/exchange';
+import type { ValveHooks, ValveLimits } from '../exchange/valve';
 import type { Realm } from './realm';
 
 /** One way of finding out who sent a request. Constraints, roles and headers are seen to for it. */
@@ -60,7 +60,9 @@ export class AccessValve implements ValveLimits, ValveHooks {
     private readonly base: Pick<AuthModule, 'name' | keyof ValveLimits | 'start' | 'stop' | 'tick'>,
     readonly part: { readonly module: OwnModule } | { readonly signOn: SignOn },
   ) {
-    ({ name: this.name, patterns: this.patterns, except: this.except } = base);
+    this.name = base.name;
+    this.patterns = base.patterns;
+    this.except = base.except;
   }
 
   /** Reached only where no container has taken it out, and where it would therefore protect nothing. */

@@ -3,17 +3,17 @@ import type { MaybePromise } from '../../engine/run/maybe-async';
 import { HttpError } from '../../errors/http-error';
 import { invalidOption } from '../../errors/options';
 import { hasRole, principalFrom } from '../../identity/principal';
-import type { OpenExchange } from '../open-exchange';
 import type { OpenSession } from '../sessions/open-session';
 import type { OwnModule } from './auth-module';
 import type { Constraints, Rule } from './constraints';
+import type { GuardedExchange } from './guarded-exchange';
 import type { Logins } from './logins';
 import type { Realm } from './realm';
 
 export interface GateSetting {
   readonly constraints: Constraints;
   readonly realm: Realm | undefined;
-  readonly modules: readonly { readonly module: OwnModule; applies(exchange: OpenExchange): boolean }[];
+  readonly modules: readonly { readonly module: OwnModule; applies(exchange: GuardedExchange): boolean }[];
   readonly logins: Logins;
   readonly allowPreflight: boolean;
   httpsPort(): number;
@@ -32,7 +32,7 @@ export class Gate {
     this.busy = setting.modules.some(({ module }) => module.checksOpenPaths || module.intercept);
   }
 
-  check(exchange: OpenExchange): MaybePromise<Refusal> {
+  check(exchange: GuardedExchange): MaybePromise<Refusal> {
     const { constraints, allowPreflight } = this.setting;
     const rule = constraints.ruleFor(exchange.path, exchange.method);
     if (this.redirects(exchange, rule)) return undefined;
@@ -41,7 +41,7 @@ export class Gate {
     return this.decide(exchange);
   }
 
-  async login(exchange: OpenExchange, name: string, password: string): Promise<boolean> {
+  async login(exchange: GuardedExchange, name: string, password: string): Promise<boolean> {
     const { realm, logins } = this.setting;
     if (!realm) throw noRealm();
     const principal = await realm.authenticate(name, password);
@@ -52,16 +52,16 @@ export class Gate {
     return true;
   }
 
-  async logout(exchange: OpenExchange): Promise<void> {
+  async logout(exchange: GuardedExchange): Promise<void> {
     exchange.principal = undefined;
     await this.setting.logins.end(exchange);
   }
 
-  forget(exchange: OpenExchange, session: OpenSession): Promise<void> {
+  forget(exchange: GuardedExchange, session: OpenSession): Promise<void> {
     return this.setting.logins.forget(exchange, session);
   }
 
-  private async decide(exchange: OpenExchange): Promise<Refusal> {
+  private async decide(exchange: GuardedExchange): Promise<Refusal> {
     const { constraints, logins } = this.setting;
     const modules = this.setting.modules.filter(({ applies }) => applies(exchange)).map(({ module }) => module);
     exchange.principal ??= await logins.recall(exchange);
@@ -86,7 +86,7 @@ export class Gate {
   }
 
   /** Asks each module until one knows the user. Gives those that found wrong credentials. */
-  private async identify(exchange: OpenExchange, modules: readonly OwnModule[]): Promise<OwnModule[]> {
+  private async identify(exchange: GuardedExchange, modules: readonly OwnModule[]): Promise<OwnModule[]> {
     const { realm, logins } = this.setting;
     const refusers: OwnModule[] = [];
     for (const module of modules) {
@@ -101,7 +101,11 @@ export class Gate {
     return refusers;
   }
 
-  private async challenge(exchange: OpenExchange, modules: readonly OwnModule[], refused: boolean): Promise<Refusal> {
+  private async challenge(
+    exchange: GuardedExchange,
+    modules: readonly OwnModule[],
+    refused: boolean,
+  ): Promise<Refusal> {
     const first = modules.find((module) => module.prompt ?? module.challenge);
     if (first?.prompt && !refused) {
       await first.prompt(exchange);
@@ -115,7 +119,7 @@ export class Gate {
     return refuse(401);
   }
 
-  private redirects(exchange: OpenExchange, { confidential }: Rule): boolean {
+  private redirects(exchange: GuardedExchange, { confidential }: Rule): boolean {
     if (!confidential || exchange.secure) return false;
     const name = /^([\w.-]+|\[[\da-f:.]+\])(?::\d*)?$/i.exec(exchange.request.headers.host ?? '')?.[1];
     if (!name) throw new HttpError(400, 'This needs HTTPS, and the Host header does not say where.');
@@ -130,10 +134,10 @@ export function noRealm(): Error {
   return invalidOption('login() needs a realm. Give one to the context, its host or the server.');
 }
 
-export function noStore(exchange: Pick<OpenExchange, 'response'>): void {
+export function noStore(exchange: Pick<GuardedExchange, 'response'>): void {
   if (!exchange.response.headersSent) exchange.response.setHeader('Cache-Control', 'no-store');
 }
 
-function isPreflight({ method, request: { headers } }: OpenExchange): boolean {
+function isPreflight({ method, request: { headers } }: GuardedExchange): boolean {
   return method === 'OPTIONS' && headers.origin !== undefined && headers['access-control-request-method'] !== undefined;
 }

@@ -1,10 +1,10 @@
 import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { principalFrom, type Principal } from '../../identity/principal';
-import type { OpenExchange } from '../open-exchange';
 import { checkStorable } from '../sessions/format';
 import { sessionOf, type OpenSession } from '../sessions/open-session';
 import type { SignedOn, SignOn } from './auth-module';
+import type { GuardedExchange } from './guarded-exchange';
 import type { Realm } from './realm';
 
 /** What a session keeps of its user. With only `name`, it belongs to one whose every request carries credentials. */
@@ -17,7 +17,7 @@ export interface Owner {
 
 export interface SignOnUse {
   readonly signOn: SignOn;
-  applies(exchange: OpenExchange): boolean;
+  applies(exchange: GuardedExchange): boolean;
 }
 
 /** Remembers a context's signed-in users from one request to the next. */
@@ -28,7 +28,7 @@ export class Logins {
   ) {}
 
   /** The user whom the request's session or single sign-on cookie stands for. */
-  async recall(exchange: OpenExchange): Promise<Principal | undefined> {
+  async recall(exchange: GuardedExchange): Promise<Principal | undefined> {
     const session = await sessionOf(exchange);
     const owner = session?.getOwn<Owner>('owner');
     if (owner?.principal) return principalFrom(owner.principal, 'A session');
@@ -46,7 +46,7 @@ export class Logins {
   }
 
   /** `typed` is the name that the user gave. */
-  async begin(exchange: OpenExchange, principal: Principal, typed = principal.name): Promise<void> {
+  async begin(exchange: GuardedExchange, principal: Principal, typed = principal.name): Promise<void> {
     checkStorable(principal, 'principal');
     const { name } = principal;
     const signOn = this.shared?.applies(exchange) ? this.shared.signOn : undefined;
@@ -60,25 +60,25 @@ export class Logins {
   }
 
   /** For credentials that come with each request: an id that was known before them is worth nothing after them. */
-  async claim(exchange: OpenExchange, { name }: Principal): Promise<void> {
+  async claim(exchange: GuardedExchange, { name }: Principal): Promise<void> {
     const session = await sessionOf(exchange);
     if (!session || session.getOwn<Owner>('owner')?.name === name) return;
     if (await renew(session, name)) await session.changeOwn<Owner>('owner', () => ({ name }));
   }
 
-  async end(exchange: OpenExchange): Promise<void> {
+  async end(exchange: GuardedExchange): Promise<void> {
     await this.endSignOn(exchange);
     await (await sessionOf(exchange))?.destroy();
   }
 
   /** Destroying a login's session is a logout. Otherwise single sign-on would bring its user straight back. */
-  async forget(exchange: OpenExchange, session: OpenSession): Promise<void> {
+  async forget(exchange: GuardedExchange, session: OpenSession): Promise<void> {
     const owner = session.getOwn<Owner>('owner');
     if (owner?.principal ?? owner?.signOn) exchange.principal = undefined;
     if (owner?.signOn) await this.shared?.signOn.end(exchange, owner.signOn);
   }
 
-  private async keep(exchange: OpenExchange, owner: Owner): Promise<void> {
+  private async keep(exchange: GuardedExchange, owner: Owner): Promise<void> {
     const session = (await exchange.session()) as OpenSession;
     await session.changeOwn('owner', () => owner);
     if (owner.signOn) await this.shared!.signOn.link(exchange, owner.signOn, session.key);
@@ -97,7 +97,7 @@ export class Logins {
     );
   }
 
-  private async resume(exchange: OpenExchange, key: string): Promise<Principal | undefined> {
+  private async resume(exchange: GuardedExchange, key: string): Promise<Principal | undefined> {
     const signOn = this.shared?.signOn;
     const { principal, lookUp } = (await signOn?.resume(exchange, key)) ?? {};
     if (!principal || !signOn!.requireReauthentication) return principal;
@@ -110,7 +110,7 @@ export class Logins {
     );
   }
 
-  private async endSignOn(exchange: OpenExchange): Promise<void> {
+  private async endSignOn(exchange: GuardedExchange): Promise<void> {
     const key = this.shared?.signOn.keyOf(exchange);
     if (key) await this.shared!.signOn.end(exchange, key);
   }
@@ -119,7 +119,10 @@ export class Logins {
 /** Gives a session a new id, or ends it if it was another user's. Returns whether it lives on. */
 async function renew(session: OpenSession | undefined, name: string): Promise<boolean> {
   if (!session) return false;
-  if ((session.getOwn<Owner>('owner')?.name ?? name) !== name) return (await session.destroy(), false);
+  if ((session.getOwn<Owner>('owner')?.name ?? name) !== name) {
+    await session.destroy();
+    return false;
+  }
   try {
     await session.changeId();
   } catch (error) {

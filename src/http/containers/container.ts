@@ -14,9 +14,9 @@ import { logError, type Logger } from '../../lifecycle/logger';
 import { StartStack } from '../../lifecycle/start-stack';
 import { Turns } from '../../lifecycle/turns';
 import { CheckedRealm } from '../access/checked-realm';
-import type { ContainerOptions, ValveEntry } from '../options';
-import type { Container, ContainerEvent } from '../server';
 import type { SessionOptions } from '../sessions/manager';
+import type { Container, ContainerEvent } from './contract';
+import type { ContainerOptions, ValveEntry } from './options';
 import {
   accessPartOf,
   bindValve,

@@ -10,12 +10,12 @@ import { checkFlag, checkKeys, invalidOption } from '../../errors/options';
 import { Constraints } from '../access/constraints';
 import type { Gate } from '../access/gate';
 import { PatternMap, type Match } from '../mapping/patterns';
-import type { OpenExchange } from '../open-exchange';
-import type { ContextOptions } from '../options';
-import type { Context } from '../server';
 import { SessionManager } from '../sessions/manager';
 import { BaseContainer, type Surroundings } from './container';
+import type { Context } from './contract';
 import { planGate } from './gate-plan';
+import type { OpenExchange } from './open-exchange';
+import type { ContextOptions } from './options';
 import { accessPartOf, basicStep, bindValve, type BoundValve } from './valve-plan';
 import { compileBlock, Wrapper } from './wrapper';
 

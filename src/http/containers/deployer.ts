@@ -5,9 +5,9 @@ import { pathToFileURL } from 'node:url';
 import { checkKeys, invalidOption } from '../../errors/options';
 import { messageOf } from '../../errors/pipeweave-error';
 import { logError } from '../../lifecycle/logger';
-import type { ContextOptions } from '../options';
+import type { Surroundings } from './container';
 import { CONTEXT_KEYS, ContextContainer } from './context';
-import type { HostContainer } from './host';
+import type { ContextOptions } from './options';
 
 const FILES = ['context.js', 'context.mjs', 'context.cjs'];
 let loads = 0;
@@ -19,6 +19,13 @@ interface Folder {
   readonly version?: string;
 }
 
+/** What the deployer needs of its host. */
+interface DeployedTo extends Surroundings {
+  readonly name: string;
+  context(path: string): ContextContainer | undefined;
+  swap(path: string, next: ContextContainer | undefined): Promise<void>;
+}
+
 /** Keeps a host's contexts in step with the sub-folders of its `appBase`. */
 export class Deployer {
   private readonly base: string;
@@ -26,7 +33,7 @@ export class Deployer {
 
   constructor(
     appBase: string,
-    private readonly host: HostContainer,
+    private readonly host: DeployedTo,
   ) {
     this.base = resolve(appBase);
   }

@@ -7,11 +7,11 @@ import { checkKeys, invalidOption } from '../../errors/options';
 import type { HostNames } from '../mapping/host-names';
 import { encodePath } from '../mapping/path';
 import { longestPrefix } from '../mapping/patterns';
-import type { ContextOptions, HostOptions } from '../options';
-import type { Host } from '../server';
 import { BaseContainer, type Surroundings } from './container';
 import { ContextContainer } from './context';
+import type { Host } from './contract';
 import { Deployer } from './deployer';
+import type { ContextOptions, HostOptions } from './options';
 import { basicStep } from './valve-plan';
 import { compileBlock } from './wrapper';
 

@@ -6,11 +6,11 @@ import type { Environment, HandlerSource } from '../../engine/run/environment';
 import type { RunState } from '../../engine/run/run-state';
 import { checkKeys, invalidOption } from '../../errors/options';
 import { AccessValve, misplaced } from '../access/auth-module';
-import { declaredValve } from '../decorators';
+import type { ValveHooks, ValveLimits } from '../exchange/valve';
 import { matcherOf } from '../mapping/patterns';
-import type { OpenExchange } from '../open-exchange';
-import type { ValveEntry } from '../options';
-import type { ValveHooks, ValveLimits } from '../valve';
+import { declaredValve } from './decorators';
+import type { OpenExchange } from './open-exchange';
+import type { ValveEntry } from './options';
 
 /** Which path a container's patterns see. */
 export type PathKey = 'path' | 'wholePath';

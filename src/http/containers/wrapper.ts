@@ -9,10 +9,10 @@ import type { RunState } from '../../engine/run/run-state';
 import { Stop } from '../../engine/run/stop';
 import { HttpError } from '../../errors/http-error';
 import { checkKeys, invalidOption } from '../../errors/options';
-import { isAnswered, type OpenExchange } from '../open-exchange';
-import type { EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from '../options';
-import { replyOf } from '../reply';
-import { isStream, sendStream } from '../send';
+import { replyOf } from '../exchange/reply';
+import { isStream, sendStream } from '../exchange/send';
+import { isAnswered, type OpenExchange } from './open-exchange';
+import type { EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from './options';
 import { basicStep, planValves, refuseAccessValves, type PlannedValve } from './valve-plan';
 
 const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options'] as const;

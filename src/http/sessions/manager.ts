@@ -2,12 +2,12 @@ import { createHash } from 'node:crypto';
 import { checkChoice, checkKeys, checkMs } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { logError, type Logger } from '../../lifecycle/logger';
-import type { ExchangeInsides } from '../exchange';
+import type { ExchangeInsides } from '../exchange/exchange';
+import type { Session, SessionEvent } from '../exchange/session';
 import { checkCookieName, idsIn, setIdCookie } from './id-cookie';
 import { memorySessionStore } from './memory-store';
 import { newSessionId, OpenSession, type Carrier } from './open-session';
 import { Records } from './records';
-import type { Session, SessionEvent } from './session';
 import type { SessionStore } from './store';
 
 export interface SessionOptions {

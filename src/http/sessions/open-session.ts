@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { PipeweaveError } from '../../errors/pipeweave-error';
-import type { Exchange } from '../exchange';
+import type { Exchange } from '../exchange/exchange';
+import type { Session } from '../exchange/session';
 import { checkStorable, type Contents } from './format';
 import type { Records } from './records';
-import type { Session } from './session';
 
 /** What a session needs of its request. */
 export interface Carrier {
@@ -39,7 +39,8 @@ export class OpenSession implements Session {
     private readonly records: Records,
     private readonly carrier: Carrier,
   ) {
-    [this.values, this.own] = [values, own];
+    this.values = values;
+    this.own = own;
     this.loaded = new Map([...values].map(([name, value]) => [name, JSON.stringify(value)]));
   }
 
@@ -62,7 +63,8 @@ export class OpenSession implements Session {
   async changeId(): Promise<void> {
     this.checkOpen();
     this.carrier.checkInTime();
-    const [old, id] = [this.key, newSessionId()];
+    const old = this.key;
+    const id = newSessionId();
     const current = await this.records.load(old);
     // Whoever knew the old id may know its CSRF tokens too, so they stay behind.
     const own = new Map([...(current?.own ?? [])].filter(([name]) => name === 'owner'));
@@ -72,7 +74,8 @@ export class OpenSession implements Session {
       this.ended = true;
       this.checkOpen();
     }
-    [this.id, this.own] = [id, own];
+    this.id = id;
+    this.own = own;
     this.carrier.carry(id);
     this.records.tell('id-changed', this.key, this.values);
   }

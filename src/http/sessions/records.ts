@@ -1,7 +1,7 @@
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { logError, type Logger } from '../../lifecycle/logger';
+import type { SessionEvent } from '../exchange/session';
 import { decode, encode, type Contents } from './format';
-import type { SessionEvent } from './session';
 import type { SessionStore } from './store';
 
 /** Reads and changes sessions in a store, and tells the listener. */

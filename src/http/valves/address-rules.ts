@@ -38,7 +38,8 @@ export function addressMatcher(what: string, rules: readonly AddressRule[]): (ad
 function rangeOf(what: string, rule: string): [ipaddr.IPv4 | ipaddr.IPv6, number] {
   const [, text = '', length] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(String(rule)) ?? [];
   if (isAddress(text)) {
-    const [written, base] = [ipaddr.parse(text), ipaddr.process(text)];
+    const written = ipaddr.parse(text);
+    const base = ipaddr.process(text);
     const size = written.kind() === 'ipv4' ? 32 : 128;
     const bits = Number(length ?? size) - (written.kind() === base.kind() ? 0 : 96);
     if (bits >= 0 && Number(length ?? size) <= size) return [base, bits];

@@ -1,10 +1,10 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { reject } from '../../contract/verdict';
 import { HttpError } from '../../errors/http-error';
-import type { Exchange } from '../exchange';
-import { isSame } from '../is-same';
+import { isSame } from '../access/is-same';
+import type { Exchange } from '../exchange/exchange';
+import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 import { sessionOf, type OpenSession } from '../sessions/open-session';
-import { valveBase, type Valve, type ValveLimits } from '../valve';
 
 export interface CsrfOptions extends ValveLimits {
   /** Makes each token good for one request, which stops double submits. */

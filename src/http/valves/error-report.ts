@@ -5,8 +5,8 @@ import { PipeweaveError } from '../../errors/pipeweave-error';
 import { RejectedError } from '../../errors/rejected-error';
 import { isValidationFailure } from '../../errors/validation-failure';
 import { logError, type Logger } from '../../lifecycle/logger';
-import type { Exchange, ExchangeInsides } from '../exchange';
-import { valveBase, type Valve, type ValveLimits } from '../valve';
+import type { Exchange, ExchangeInsides } from '../exchange/exchange';
+import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 
 /** What a client is told of an error. */
 export interface ErrorSummary {

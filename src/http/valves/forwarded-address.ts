@@ -1,6 +1,6 @@
 import { HttpError } from '../../errors/http-error';
-import type { Exchange, ExchangeInsides } from '../exchange';
-import { valveBase, type Valve, type ValveLimits } from '../valve';
+import type { Exchange, ExchangeInsides } from '../exchange/exchange';
+import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 import { addressMatcher, canonicalAddress } from './address-rules';
 
 export interface ForwardedAddressOptions extends ValveLimits {

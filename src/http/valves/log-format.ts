@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { parse } from 'cookie';
 import { invalidOption } from '../../errors/options';
-import type { ExchangeInsides } from '../exchange';
+import type { ExchangeInsides } from '../exchange/exchange';
 
 export interface LogEntry {
   readonly exchange: ExchangeInsides;

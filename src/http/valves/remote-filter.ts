@@ -1,8 +1,8 @@
 import { reject, type Verdict } from '../../contract/verdict';
 import { HttpError } from '../../errors/http-error';
 import { invalidOption } from '../../errors/options';
-import type { Exchange } from '../exchange';
-import { valveBase, type Valve, type ValveLimits } from '../valve';
+import type { Exchange } from '../exchange/exchange';
+import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 import { addressMatcher, canonicalAddress, wholeMatch, type AddressRule } from './address-rules';
 import { hostNameFinder, type HostResolver } from './host-names';
 

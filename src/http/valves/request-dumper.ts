@@ -1,6 +1,6 @@
 import type { Logger } from '../../lifecycle/logger';
-import type { Exchange } from '../exchange';
-import { valveBase, type Valve, type ValveLimits } from '../valve';
+import type { Exchange } from '../exchange/exchange';
+import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 
 export interface RequestDumperOptions extends ValveLimits {
   /** Each dump goes to its `info`. Default: `console`. */

@@ -1,8 +1,8 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { invalidOption } from '../../errors/options';
 import { messageOf } from '../../errors/pipeweave-error';
-import type { Exchange } from '../exchange';
-import { valveBase, type Valve, type ValveLimits } from '../valve';
+import type { Exchange } from '../exchange/exchange';
+import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 
 /**
  * Sets fixed headers on every response, error reports included. An endpoint may override them.

@@ -1,7 +1,7 @@
 import { invalidOption } from '../../errors/options';
 import { AccessValve, type AuthModule, type OwnModule } from '../../http/access/auth-module';
 import type { Realm } from '../../http/access/realm';
-import type { Valve } from '../../http/valve';
+import type { Valve } from '../../http/exchange/valve';
 
 /**
  * Makes a valve of an auth module. On a host or the server it serves every context below.

@@ -1,4 +1,4 @@
-import { valveBase, type Valve, type ValveLimits } from '../../http/valve';
+import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { needsRealm, ownAuthenticator } from './authenticator';
 import { credentialsOf, DEFAULT_REALM_NAME, realmParameter, textOf } from './header';
 

@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import type { TLSSocket } from 'node:tls';
 import { checkChoice } from '../../errors/options';
-import { valveBase, type Valve, type ValveLimits } from '../../http/valve';
+import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { needsUserLookUp, ownAuthenticator } from './authenticator';
 
 export interface ClientCertAuthOptions extends ValveLimits {

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { checkChoice, checkFlag, checkMs, invalidOption } from '../../errors/options';
+import { isSame } from '../../http/access/is-same';
 import type { DigestAlgorithm, Realm } from '../../http/access/realm';
-import type { Exchange } from '../../http/exchange';
-import { isSame } from '../../http/is-same';
+import type { Exchange } from '../../http/exchange/exchange';
+import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { askStore } from '../../http/sessions/records';
-import { valveBase, type Valve, type ValveLimits } from '../../http/valve';
 import { DIGEST_ALGORITHMS, hashOf } from '../crypto';
 import { needsRealm, ownAuthenticator } from './authenticator';
 import { credentialsOf, DEFAULT_REALM_NAME, parseParameters, realmParameter, textOf } from './header';

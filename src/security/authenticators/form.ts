@@ -1,10 +1,10 @@
 import { HttpError } from '../../errors/http-error';
 import { checkCount, invalidOption } from '../../errors/options';
 import { noStore } from '../../http/access/gate';
+import type { OpenExchange } from '../../http/containers/open-exchange';
+import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { encodePath, encodeUnsafe, normalisePath } from '../../http/mapping/path';
-import type { OpenExchange } from '../../http/open-exchange';
 import { sessionOf, type OpenSession } from '../../http/sessions/open-session';
-import { valveBase, type Valve, type ValveLimits } from '../../http/valve';
 import { needsRealm, ownAuthenticator } from './authenticator';
 import { replayRequest, savedRequestOf, saveRequest, type SavedRequest } from './saved-request';
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { invalidOption } from '../../errors/options';
-import type { Exchange } from '../../http/exchange';
+import type { Exchange } from '../../http/exchange/exchange';
 
 /** What follows a scheme in the `Authorization` header, or nothing if the header has another. */
 export function credentialsOf({ request }: Exchange, scheme: 'basic' | 'digest' | 'bearer'): string | undefined {

@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
-import type { OpenExchange } from '../../http/open-exchange';
+import type { OpenExchange } from '../../http/containers/open-exchange';
 import type { OpenSession } from '../../http/sessions/open-session';
 import { hashOf } from '../crypto';
 

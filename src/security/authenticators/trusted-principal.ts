@@ -1,5 +1,5 @@
 import { checkFlag, invalidOption } from '../../errors/options';
-import { valveBase, type Valve, type ValveLimits } from '../../http/valve';
+import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { addressMatcher, canonicalAddress } from '../../http/valves/address-rules';
 import { needsUserLookUp, ownAuthenticator } from './authenticator';
 import { textOf } from './header';

@@ -1,8 +1,8 @@
 import { pbkdf2 } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { isSame } from '../../http/access/is-same';
 import type { DigestAlgorithm } from '../../http/access/realm';
-import { isSame } from '../../http/is-same';
 import { hashName, hashOf } from '../crypto';
 import { apr1 } from './apr1';
 import { readScrypt } from './scrypt';

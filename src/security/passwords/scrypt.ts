@@ -1,7 +1,7 @@
 import { randomBytes, scrypt } from 'node:crypto';
 import { invalidOption } from '../../errors/options';
 import { isPassword } from '../../http/access/checked-realm';
-import { isSame } from '../../http/is-same';
+import { isSame } from '../../http/access/is-same';
 
 /** N is 2 to the `ln`. This takes 32 MiB, and is one of the settings that OWASP lists. */
 const COST = { ln: 15, r: 8, p: 3 };

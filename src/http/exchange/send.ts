@@ -16,7 +16,10 @@ export function send(exchange: ExchangeInsides, value: unknown): void {
   let type = 'text/plain; charset=utf-8';
   let body = value as string | Uint8Array;
   if (value instanceof Uint8Array) type = BYTES;
-  else if (typeof value !== 'string') [type, body] = ['application/json; charset=utf-8', JSON.stringify(value)];
+  else if (typeof value !== 'string') {
+    type = 'application/json; charset=utf-8';
+    body = JSON.stringify(value);
+  }
   if (!response.hasHeader('content-type')) response.setHeader('content-type', type);
   // Node works the length out for itself, except where it sends no body or cannot chunk one.
   if (exchange.method === 'HEAD' || !response.useChunkedEncodingByDefault) {
@@ -42,7 +45,11 @@ export function sendStream(exchange: ExchangeInsides, value: AsyncIterable<unkno
     if (source.errored) return reject(source.errored);
     if (isClosed(response) || response.writableEnded || exchange.ending) return resolve(void source.destroy());
     if (!response.headersSent && !response.hasHeader('content-type')) response.setHeader('content-type', BYTES);
-    if (exchange.method === 'HEAD') return resolve(void (source.destroy(), response.end()));
+    if (exchange.method === 'HEAD') {
+      source.destroy();
+      response.end();
+      return resolve();
+    }
     const cutShort = (): void => {
       if (!source.readableEnded) reject(new Error('The stream of a response was destroyed before its end.'));
     };

@@ -7,8 +7,8 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { accessLog } from 'pipeweave/http';
 import { afterAll, expect, it } from 'vitest';
-import { certificate } from '../support/certificates';
-import { raw, serve } from './serve';
+import { certificate } from '../../support/certificates';
+import { raw, serve } from '../serve';
 
 const directory = mkdtempSync(join(tmpdir(), 'http-tools-'));
 afterAll(() => rmSync(directory, { recursive: true }));

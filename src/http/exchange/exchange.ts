@@ -1,6 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
-import type { Principal } from '../identity/principal';
-import type { Session } from './sessions/session';
+import type { Principal } from '../../identity/principal';
+import type { Session } from './session';
 
 /** One request and its response: the context of every valve and endpoint. */
 export interface Exchange {

@@ -1,16 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Application } from '../application/application';
-import { Runtime } from '../application/runtime';
-import { finish } from '../contract/verdict';
-import { HttpError } from '../errors/http-error';
-import { invalidOption } from '../errors/options';
-import { Engine } from './containers/engine';
-import { planValves, refuseAccessValves } from './containers/valve-plan';
-import type { Exchange } from './exchange';
-import { encodePath } from './mapping/path';
-import type { ValveEntry } from './options';
-import { whenClosed } from './send';
-import { valveBase, type Valve, type ValveLimits } from './valve';
+import { finish } from '../../contract/verdict';
+import { HttpError } from '../../errors/http-error';
+import { invalidOption } from '../../errors/options';
+import type { Exchange } from '../exchange/exchange';
+import { whenClosed } from '../exchange/send';
+import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
+import { encodePath } from '../mapping/path';
 
 /** Middleware as connect and Express know it. */
 export type Middleware<Request = IncomingMessage, Response = ServerResponse> = (
@@ -52,7 +47,8 @@ function call(middleware: Middleware, exchange: Exchange): Ended | Promise<Ended
   let wake: (() => void) | undefined;
   const settle = (outcome: () => Ended): void => {
     if (result) return;
-    [result, request.url] = [outcome, url];
+    result = outcome;
+    request.url = url;
     wake?.();
   };
   const fail = (error: unknown): void =>
@@ -78,31 +74,4 @@ function translate(error: unknown): unknown {
   const { status, expose, message } = Object(error) as { status?: number; expose?: boolean; message?: string };
   if (error instanceof HttpError || !Number.isInteger(status) || status! < 400 || status! > 599) return error;
   return new HttpError(status!, expose ? message : undefined, { cause: error });
-}
-
-/**
- * Starts valves, and gives them as one middleware for Express or connect. `stop` drains and stops them.
- *
- * @example
- * expressApp.use(await toMiddleware([accessLog(), remoteAddress({ allow: ['10.0.0.0/8'] })]));
- */
-export async function toMiddleware(
-  valves: readonly ValveEntry[],
-  app?: Application,
-): Promise<Middleware & { stop(): Promise<void> }> {
-  refuseAccessValves(planValves(valves).map(({ node }) => node));
-  const nexts = new WeakMap<IncomingMessage, () => void>();
-  const onward = ({ request, response }: Exchange): Promise<void> =>
-    new Promise((resolve) => {
-      nexts.get(request)!();
-      whenClosed(response, resolve);
-    });
-  const hosts = [{ name: 'localhost', contexts: [{ valves, endpoints: { '/': onward } }] }];
-  const engine = new Engine({ hosts, connectors: [] }, app && Runtime.of(app), true);
-  await engine.start();
-  const middleware: Middleware = (request, response, next) => {
-    nexts.set(request, next);
-    engine.listener(request, response);
-  };
-  return Object.assign(middleware, { stop: () => engine.stop() });
 }

@@ -1,8 +1,8 @@
-import type { Application } from '../application/application';
-import { Runtime } from '../application/runtime';
-import type { Class } from '../contract/token';
-import { checkKeys, invalidOption } from '../errors/options';
-import { Engine } from './containers/engine';
+import type { Application } from '../../application/application';
+import { Runtime } from '../../application/runtime';
+import type { Class } from '../../contract/token';
+import { checkKeys, invalidOption } from '../../errors/options';
+import { Engine } from './engine';
 import type { ServerOptions } from './options';
 import { withScanned } from './scanned';
 import type { Server } from './server';

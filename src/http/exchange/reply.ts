@@ -1,6 +1,6 @@
-import type { Outcome } from '../contract/outcome';
-import { invalidOption } from '../errors/options';
-import { RejectedError } from '../errors/rejected-error';
+import type { Outcome } from '../../contract/outcome';
+import { invalidOption } from '../../errors/options';
+import { RejectedError } from '../../errors/rejected-error';
 import type { Exchange } from './exchange';
 
 /** What to send for an endpoint's result, where sending the result as JSON would be a 200 that says nothing true. */

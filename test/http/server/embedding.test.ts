@@ -7,7 +7,7 @@ import helmet from 'helmet';
 import { fromMiddleware, toMiddleware } from 'pipeweave/http';
 import serveStatic from 'serve-static';
 import { expect, it, onTestFinished } from 'vitest';
-import { serve } from './serve';
+import { serve } from '../serve';
 
 const contexts = [{ path: '/shop', endpoints: { '/echo': (exchange) => exchange.json() } }];
 const post = async (url) =>
@@ -53,7 +53,7 @@ it('runs valves as Express middleware', async () => {
 });
 
 it('runs helmet, cors and serve-static as valves', async () => {
-  const valves = [helmet(), cors(), serveStatic(join(import.meta.dirname, '../fixtures'))].map((one) =>
+  const valves = [helmet(), cors(), serveStatic(join(import.meta.dirname, '../../fixtures'))].map((one) =>
     fromMiddleware(one),
   );
   const { url } = await serve({ contexts: [{ path: '/files', valves, endpoints: { '/': () => 'next' } }] });

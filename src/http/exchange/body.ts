@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { finished } from 'node:stream';
 import { MIMEType, TextDecoder } from 'node:util';
-import { HttpError } from '../errors/http-error';
+import { HttpError } from '../../errors/http-error';
 
 /** Express's body parsers leave their result here. */
 type Request = IncomingMessage & { body?: unknown };

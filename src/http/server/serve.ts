@@ -1,36 +1,54 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Outcome } from '../contract/outcome';
-import { startRun } from '../engine/compile/start';
-import { HttpError } from '../errors/http-error';
-import { RejectedError } from '../errors/rejected-error';
-import { followsRequests, onBehalfOf } from '../identity/current';
-import { logError, type Logger } from '../lifecycle/logger';
-import { limitChunks, tooLarge } from './body';
-import type { Engine } from './containers/engine';
-import { normalisePath } from './mapping/path';
-import { OpenExchange } from './open-exchange';
+import type { Outcome } from '../../contract/outcome';
+import type { CompiledChain } from '../../engine/compile/compile';
+import { startRun } from '../../engine/compile/start';
+import { HttpError } from '../../errors/http-error';
+import { RejectedError } from '../../errors/rejected-error';
+import { followsRequests, onBehalfOf } from '../../identity/current';
+import { logError, type Logger } from '../../lifecycle/logger';
+import type { BaseContainer } from '../containers/container';
+import type { ContextContainer } from '../containers/context';
+import type { HostContainer } from '../containers/host';
+import { OpenExchange } from '../containers/open-exchange';
+import { limitChunks, tooLarge } from '../exchange/body';
+import { isStream, send, sendStream, whenClosed } from '../exchange/send';
+import { normalisePath } from '../mapping/path';
+import { reportError } from '../valves/error-report';
+import type { Limits } from './options';
 import { watchForLogs } from './request-log';
-import { isStream, send, sendStream, whenClosed } from './send';
-import { reportError } from './valves/error-report';
+
+/** What serving needs of the server. */
+export interface Serving extends Pick<BaseContainer, 'logger' | 'logs' | 'requests'> {
+  /** Set only while requests are taken. */
+  readonly chain: CompiledChain | undefined;
+  readonly limits: Required<Limits>;
+  readonly passesBodiesOn: boolean;
+  find(authority: string | undefined): HostContainer;
+}
 
 /** Takes one request from its arrival to its end. It never throws, and waits only where a step does. */
-export function serve(engine: Engine, request: IncomingMessage, response: ServerResponse): void {
+export function serve(engine: Serving, request: IncomingMessage, response: ServerResponse): void {
   const { chain, logger, limits } = engine;
   const exchange = new OpenExchange(request, response, limits.bodyBytes);
   // A write after the end is an 'error' event, which would end the process if nobody listened.
   response.on('error', (error) => logError(logger, error, 'A response could not be written.'));
+  const { authority, target } = targetOf(request);
+  // Mapped before any valve runs, so that an edit cannot move a request in flight.
+  const host = engine.find(authority);
+  exchange.host = host;
+  let context: ContextContainer | undefined;
   let refusal: unknown;
   try {
-    map(engine, exchange);
+    context = map(host, target, exchange);
     if (!chain) throw new HttpError(503, undefined, { headers: { Connection: 'close' } });
     if (!engine.passesBodiesOn) limitBody(exchange, limits.bodyBytes, logger);
   } catch (error) {
     refusal = error;
   }
-  const logged = watchForLogs(engine, exchange);
+  const logged = watchForLogs(exchange, engine, host, context);
 
-  const counts = [engine.requests, exchange.host!.requests];
-  if (exchange.context) counts.push(exchange.context.requests);
+  const counts = [engine.requests, host.requests];
+  if (context) counts.push(context.requests);
   for (const count of counts) count.enter();
   const leave = (): void => {
     exchange.over = true;
@@ -53,18 +71,21 @@ export function serve(engine: Engine, request: IncomingMessage, response: Server
   else whenClosed(response, leave);
 }
 
-/** Finds the host, context and endpoint before any valve runs, so that an edit cannot move a request in flight. */
-function map(engine: Engine, exchange: OpenExchange): void {
-  let target = exchange.request.url ?? '';
-  let authority = exchange.request.headers.host;
-  const absolute = target[0] === '/' ? null : /^https?:\/\/([^/?#@]+)\/?(.*)$/i.exec(target);
-  if (absolute) [authority, target] = [absolute[1], `/${absolute[2]}`];
-  const host = (exchange.host = engine.find(authority));
+/** A target that is a whole URL names the host itself. */
+function targetOf({ url = '', headers }: IncomingMessage): { authority: string | undefined; target: string } {
+  const absolute = url[0] === '/' ? null : /^https?:\/\/([^/?#@]+)\/?(.*)$/i.exec(url);
+  return absolute ? { authority: absolute[1], target: `/${absolute[2]}` } : { authority: headers.host, target: url };
+}
+
+function map(host: HostContainer, target: string, exchange: OpenExchange): ContextContainer | undefined {
   const mark = target.indexOf('?');
   if (mark !== -1) exchange.search = target.slice(mark);
-  const path = (exchange.wholePath = normalisePath(mark === -1 ? target : target.slice(0, mark)));
-  exchange.context = host.find(path);
+  const path = normalisePath(mark === -1 ? target : target.slice(0, mark));
+  const context = host.find(path);
+  exchange.wholePath = path;
+  exchange.context = context;
   exchange.aim(path.slice(exchange.contextPath.length));
+  return context;
 }
 
 function limitBody(exchange: OpenExchange, limitBytes: number, logger: Logger): void {

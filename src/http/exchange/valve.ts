@@ -1,6 +1,6 @@
-import type { Handler } from '../contract/handler';
-import { checkKeys, invalidOption } from '../errors/options';
-import type { Logger } from '../lifecycle/logger';
+import type { Handler } from '../../contract/handler';
+import { checkKeys, invalidOption } from '../../errors/options';
+import type { Logger } from '../../lifecycle/logger';
 import type { Exchange } from './exchange';
 
 /** Limits a valve to some paths: within the context for a context's valve, and whole for a host's or the server's. */

@@ -2,13 +2,18 @@ import { once } from 'node:events';
 import { createServer, IncomingMessage, ServerResponse, STATUS_CODES, type Server } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { Server as NetServer, type AddressInfo, type Socket } from 'node:net';
-import { checkCount, checkKeys, checkMs, invalidOption } from '../errors/options';
-import { messageOf, PipeweaveError } from '../errors/pipeweave-error';
-import { logError } from '../lifecycle/logger';
-import type { Engine } from './containers/engine';
-import { OpenExchange } from './open-exchange';
+import { checkCount, checkKeys, checkMs, invalidOption } from '../../errors/options';
+import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
+import { logError } from '../../lifecycle/logger';
+import { OpenExchange } from '../containers/open-exchange';
 import type { ConnectorOptions, Limits } from './options';
 import { watchForLogs } from './request-log';
+import type { Serving } from './serve';
+
+/** What a socket needs of the server. */
+interface Connected extends Pick<Serving, 'limits' | 'logger' | 'logs'> {
+  readonly listener: (request: IncomingMessage, response: ServerResponse) => void;
+}
 
 export function limitsOf(limits: Limits = {}): Required<Limits> {
   checkKeys('limits', limits, [
@@ -41,7 +46,7 @@ export class Connector {
 
   constructor(
     private readonly options: ConnectorOptions,
-    private readonly engine: Engine,
+    private readonly engine: Connected,
   ) {
     checkKeys('A connector', options, ['port', 'address', 'tls']);
     checkPort(options.port, 0);
@@ -81,7 +86,7 @@ export class Connector {
   }
 }
 
-export function createNodeServer(engine: Engine, tls?: ConnectorOptions['tls']): Server {
+export function createNodeServer(engine: Connected, tls?: ConnectorOptions['tls']): Server {
   const { limits, listener } = engine;
   const options = {
     maxHeaderSize: limits.headerBytes,
@@ -109,7 +114,7 @@ const STATUSES: Readonly<Record<string, number>> = {
 };
 
 /** Answers what Node's parser refused, as Node would, and also logs it. */
-function refuse(engine: Engine, { code = '' }: NodeJS.ErrnoException, socket: Socket): void {
+function refuse(engine: Connected, { code = '' }: NodeJS.ErrnoException, socket: Socket): void {
   const status = STATUSES[code] ?? (code.startsWith('HPE_') ? 400 : undefined);
   const current = (socket as { _httpMessage?: ServerResponse })._httpMessage;
   if (status && socket.writable && socket.bytesRead !== 0 && !current?.headersSent) {
@@ -117,7 +122,7 @@ function refuse(engine: Engine, { code = '' }: NodeJS.ErrnoException, socket: So
     else {
       const request = Object.assign(new IncomingMessage(socket), { url: '-', httpVersion: '1.1' });
       const response = Object.assign(new ServerResponse(request), { statusCode: status });
-      watchForLogs(engine, new OpenExchange(request, response, 0));
+      watchForLogs(new OpenExchange(request, response, 0), engine);
     }
     socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`);
   }

@@ -1,11 +1,18 @@
-import type { ContextContainer } from './containers/context';
-import type { Engine } from './containers/engine';
-import { appliesOf, type PathKey, type PlannedValve } from './containers/valve-plan';
-import { encodeUnsafe, normalisePath } from './mapping/path';
+import type { ContextContainer } from '../containers/context';
+import type { HostContainer } from '../containers/host';
+import { appliesOf, type PathKey, type PlannedValve } from '../containers/valve-plan';
+import type { Wrapper } from '../containers/wrapper';
+import { encodeUnsafe, normalisePath } from '../mapping/path';
 import type { ContainerDescription } from './server';
 
+interface Described {
+  readonly valves: readonly PlannedValve[];
+  readonly hosts: readonly HostContainer[];
+  find(authority: string | undefined): HostContainer;
+}
+
 /** The tree of containers, or with a URL the one branch that serves it and the valves that apply. */
-export function describeServer(engine: Engine, url?: string): ContainerDescription {
+export function describeServer(engine: Described, url?: string): ContainerDescription {
   const route = url === undefined ? undefined : routeOf(engine, url);
   const names = (valves: readonly PlannedValve[], key: PathKey): string[] =>
     valves.filter((valve) => !route || appliesOf(valve, key)(route)).map(({ node }) => node.name);
@@ -39,12 +46,12 @@ export function describeServer(engine: Engine, url?: string): ContainerDescripti
 }
 
 interface Route extends Record<PathKey, string> {
-  readonly host: Engine['hosts'][number];
-  readonly context: ReturnType<Route['host']['find']>;
-  readonly wrapper: NonNullable<Route['context']>['wrappers'][number] | undefined;
+  readonly host: HostContainer;
+  readonly context: ContextContainer | undefined;
+  readonly wrapper: Wrapper | undefined;
 }
 
-function routeOf(engine: Engine, url: string): Route {
+function routeOf(engine: Described, url: string): Route {
   const [, authority, target] = /^(?:https?:\/\/([^/?#]+))?([^?#]*)/i.exec(url)!;
   const wholePath = normalisePath(encodeUnsafe(target) || '/');
   const host = engine.find(authority);

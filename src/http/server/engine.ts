@@ -7,17 +7,18 @@ import type { Environment } from '../../engine/run/environment';
 import { checkMs, invalidOption } from '../../errors/options';
 import { followRequests } from '../../identity/current';
 import { defaultLogger, logError } from '../../lifecycle/logger';
-import { checkPort, Connector, createNodeServer, limitsOf } from '../connector';
-import { describeServer } from '../describe';
-import { inject, type InjectedResponse, type InjectOptions } from '../inject';
+import { BaseContainer } from '../containers/container';
+import { HostContainer } from '../containers/host';
+import { isAnswered } from '../containers/open-exchange';
+import type { HostOptions } from '../containers/options';
+import { basicStep } from '../containers/valve-plan';
 import { HostNames } from '../mapping/host-names';
-import { isAnswered } from '../open-exchange';
-import type { HostOptions, Limits, ServerOptions } from '../options';
-import { serve } from '../serve';
-import type { ContainerDescription, Server } from '../server';
-import { BaseContainer } from './container';
-import { HostContainer } from './host';
-import { basicStep } from './valve-plan';
+import { checkPort, Connector, createNodeServer, limitsOf } from './connector';
+import { describeServer } from './describe';
+import { inject, type InjectedResponse, type InjectOptions } from './inject';
+import type { Limits, ServerOptions } from './options';
+import { serve } from './serve';
+import type { ContainerDescription, Server } from './server';
 
 /** The outermost container, with the connectors that feed it. */
 export class Engine extends BaseContainer implements Server {

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { attempt, finish, when } from 'pipeweave';
 import { HttpError, type Exchange } from 'pipeweave/http';
 import { expect, it, vi } from 'vitest';
-import { raw, serve } from './serve';
+import { raw, serve } from '../serve';
 
 const site = (endpoints, options = {}, valves: any[] = []) => serve({ contexts: [{ endpoints, valves }], ...options });
 const fail = () => {

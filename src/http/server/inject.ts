@@ -7,7 +7,7 @@ import {
 } from 'node:http';
 import { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { checkKeys } from '../errors/options';
+import { checkKeys } from '../../errors/options';
 
 export interface InjectOptions {
   /** The path and query, sent as written. */

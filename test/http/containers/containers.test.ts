@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { Component, createToken, provide } from 'pipeweave';
 import { createServer, Endpoint, Valve } from 'pipeweave/http';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { deferred, start } from '../support/app';
-import { serve } from './serve';
+import { deferred, start } from '../../support/app';
+import { serve } from '../serve';
 
 function slow(result: unknown = 'slow') {
   const [entered, gate] = [deferred(), deferred()];

@@ -1,12 +1,12 @@
-import type { Handler } from '../contract/handler';
-import type { Class } from '../contract/token';
-import type { ClassDecoratorFor } from '../decorators/component';
-import { checkOptions, declare, PROVIDER_KEYS, type ProviderOptions } from '../decorators/declarations';
-import type { Dependency } from '../decorators/dependency';
-import { CallSite } from '../errors/call-site';
-import type { Exchange } from './exchange';
+import type { Handler } from '../../contract/handler';
+import type { Class } from '../../contract/token';
+import type { ClassDecoratorFor } from '../../decorators/component';
+import { checkOptions, declare, PROVIDER_KEYS, type ProviderOptions } from '../../decorators/declarations';
+import type { Dependency } from '../../decorators/dependency';
+import { CallSite } from '../../errors/call-site';
+import type { Exchange } from '../exchange/exchange';
+import type { Valve as ValveShape, ValveLimits } from '../exchange/valve';
 import type { EndpointMethods, ValveEntry } from './options';
-import type { Valve as ValveShape, ValveLimits } from './valve';
 
 interface Place {
   /** The name of a host. Default: the default host. */

@@ -1,25 +1,51 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
 import type { TLSSocket } from 'node:tls';
-import type { RunState } from '../engine/run/run-state';
-import { HttpError } from '../errors/http-error';
-import { invalidOption } from '../errors/options';
-import { PipeweaveError } from '../errors/pipeweave-error';
-import type { Caller } from '../identity/current';
-import type { Principal } from '../identity/principal';
-import { noRealm } from './access/gate';
-import { Body } from './body';
-import type { ContextContainer } from './containers/context';
-import type { HostContainer } from './containers/host';
-import type { Wrapper } from './containers/wrapper';
-import type { ExchangeInsides } from './exchange';
-import { encodePath, encodeUnsafe, normalisePath } from './mapping/path';
-import { NO_PARAMS } from './mapping/patterns';
-import type { Session } from './sessions/session';
+import type { Block } from '../../engine/plan/composite';
+import type { RunState } from '../../engine/run/run-state';
+import type { Progress } from '../../engine/run/stop';
+import { HttpError } from '../../errors/http-error';
+import { invalidOption } from '../../errors/options';
+import { PipeweaveError } from '../../errors/pipeweave-error';
+import type { Caller } from '../../identity/current';
+import type { Principal } from '../../identity/principal';
+import type { Logger } from '../../lifecycle/logger';
+import { noRealm, type Gate } from '../access/gate';
+import type { GuardedExchange } from '../access/guarded-exchange';
+import { Body } from '../exchange/body';
+import type { ExchangeInsides } from '../exchange/exchange';
+import type { Session } from '../exchange/session';
+import { encodePath, encodeUnsafe, normalisePath } from '../mapping/path';
+import { NO_PARAMS, type Match } from '../mapping/patterns';
+import type { SessionManager, SessionOptions } from '../sessions/manager';
 
 const MOST_FORWARDS = 10;
 
+/** What a request needs of the host that it is mapped to. */
+export interface MappedHost {
+  readonly name: string;
+  readonly block: Block;
+  readonly logger: Logger;
+  readonly sessionOptions: SessionOptions;
+  context(path: string): MappedContext | undefined;
+}
+
+/** And of its context. */
+export interface MappedContext {
+  readonly path: string;
+  readonly roles: readonly string[];
+  readonly gate: Gate | undefined;
+  readonly sessions: SessionManager;
+  find(path: string): Match<MappedEndpoint> | undefined;
+  enter(exchange: OpenExchange, run: RunState): Progress;
+}
+
+/** And of its endpoint. */
+export interface MappedEndpoint {
+  readonly block: Block;
+}
+
 /** A request in flight, with where it has been mapped to. */
-export class OpenExchange implements ExchangeInsides, Caller {
+export class OpenExchange implements GuardedExchange, Caller {
   method: string;
   remoteAddress: string;
   secure: boolean;
@@ -28,9 +54,9 @@ export class OpenExchange implements ExchangeInsides, Caller {
   path = '';
   params = NO_PARAMS;
   search = '';
-  host: HostContainer | undefined;
-  context: ContextContainer | undefined;
-  wrapper: Wrapper | undefined;
+  host: MappedHost | undefined;
+  context: MappedContext | undefined;
+  wrapper: MappedEndpoint | undefined;
   /** The run as the context sees it, which `forward` carries on. */
   run: RunState | undefined;
   /** An endpoint's result is sent when the run ends, so valves around it can still set headers, or fail. */
@@ -210,7 +236,10 @@ export class OpenExchange implements ExchangeInsides, Caller {
   private turnTo({ path, search, dispatch }: { path: string; search: string; dispatch: RunState | undefined }): void {
     this.aim(path);
     this.wholePath = this.contextPath + path;
-    if (search !== this.search) [this.search, this.parsedQuery] = [search, undefined];
+    if (search !== this.search) {
+      this.search = search;
+      this.parsedQuery = undefined;
+    }
     this.dispatch = dispatch;
   }
 }

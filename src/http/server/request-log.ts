@@ -1,14 +1,16 @@
-import { logError } from '../lifecycle/logger';
-import type { Engine } from './containers/engine';
-import type { OpenExchange } from './open-exchange';
-import { whenClosed } from './send';
+import { logError } from '../../lifecycle/logger';
+import type { BaseContainer } from '../containers/container';
+import type { OpenExchange } from '../containers/open-exchange';
+import { whenClosed } from '../exchange/send';
 
 /** The status that nginx logs for a client that left before its answer. */
 const CLIENT_LEFT = 499;
 
+type Logging = Pick<BaseContainer, 'logs' | 'logger'>;
+
 /** Tells the access logs above a request when it has ended. Returns whether there are any. */
-export function watchForLogs(engine: Engine, exchange: OpenExchange): boolean {
-  const { host, context, response } = exchange;
+export function watchForLogs(exchange: OpenExchange, engine: Logging, host?: Logging, context?: Logging): boolean {
+  const { response } = exchange;
   if (engine.logs.length === 0 && !host?.logs.length && !context?.logs.length) return false;
   const logs = [...engine.logs, ...(host?.logs ?? []), ...(context?.logs ?? [])].filter(({ applies }) =>
     applies(exchange),

@@ -1,7 +1,8 @@
-import { nameOf, type Class } from '../contract/token';
-import { invalidOption } from '../errors/options';
-import { declaredEndpoints, declaredValve } from './decorators';
-import type { ContextOptions, EndpointTarget, HostOptions, ServerOptions, ValveEntry } from './options';
+import { nameOf, type Class } from '../../contract/token';
+import { invalidOption } from '../../errors/options';
+import { declaredEndpoints, declaredValve } from '../containers/decorators';
+import type { ContextOptions, EndpointTarget, HostOptions, ValveEntry } from '../containers/options';
+import type { ServerOptions } from './options';
 
 type Draft<T> = { -readonly [Key in keyof T]: T[Key] };
 

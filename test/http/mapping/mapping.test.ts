@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'pipeweave/http';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 
-const fixture = (name) => readFileSync(new URL(`../fixtures/${name}`, import.meta.url), 'utf8');
+const fixture = (name) => readFileSync(new URL(`../../fixtures/${name}`, import.meta.url), 'utf8');
 const rows = fixture('requests.jsonl')
   .trim()
   .split('\n')
