@@ -114,7 +114,10 @@ export class Bindings {
     const claimed = this.tables.get(subject) ?? new Map<string | undefined, Table>();
     this.tables.set(subject, claimed);
     const first = claimed.get(method);
-    if (!first) return Boolean(claimed.set(method, table));
+    if (!first) {
+      claimed.set(method, table);
+      return true;
+    }
     const route =
       typeof subject === 'string'
         ? `The ${subject} of every route`

@@ -2,7 +2,7 @@ import type { Graph } from '../container/graph';
 import type { ProviderNode } from '../container/node';
 import { sortNodes } from '../container/sort';
 import { nameOf } from '../contract/token';
-import type { Scope } from '../decorators/declarations';
+import type { Scope } from '../decorators/provider-options';
 import { isAsyncPlan, type StepNode } from '../engine/plan/plan';
 import type { SourceLocation } from '../errors/call-site';
 import type { BoundChain } from './chains';

@@ -41,7 +41,8 @@ export async function discover({ root, options: given, caller }: Request, report
 
   const scansByDefault = declared && !declared.options.components && !options.modules;
   const patterns = options.scan ?? (scansByDefault ? ['.'] : []);
-  const [from, excludeFrom] = [given.scan, given.exclude].map((own) => (own || !declared ? caller : declared.file));
+  const from = given.scan || !declared ? caller : declared.file;
+  const excludeFrom = given.exclude || !declared ? caller : declared.file;
   const { exclude = [], importFile, modules, components = [] } = options;
   const results: Found[] = [];
   if (patterns.length > 0) results.push(await scan({ patterns, exclude, from, excludeFrom, caller, importFile }));

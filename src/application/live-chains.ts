@@ -1,7 +1,7 @@
 import type { Injector } from '../container/injector';
 import { involve, type Report } from '../container/node';
 import type { Class } from '../contract/token';
-import { compileChain } from '../engine/compile/compile';
+import { compileChain } from '../engine/compile/compiled-chain';
 import { ChainSlot } from '../engine/compile/slot';
 import { isAsyncPlan, planStep, stepName } from '../engine/plan/plan';
 import type { Environment } from '../engine/run/environment';

@@ -55,7 +55,7 @@ export class Plan {
     readonly problems: WiringProblem[],
   ) {
     const report = reportInto(problems);
-    const { parent, uses = [], replace = [], omit = [] } = adjustments;
+    const { parent, replace = [], omit = [] } = adjustments;
     this.options = options;
     this.graph = new Graph(parent?.graph ?? options.parent);
     this.switches = new Switches(
@@ -67,35 +67,15 @@ export class Plan {
     this.classes = classes.filter((type) => this.switches.allowsClass(type));
     const replaced = new Set(replace.map(({ definition }) => definition.identifier));
     this.bindings = new Bindings(this.planner(report), report);
-    const registrar = (this.registrar = new Registrar(this.graph, this.bindings, this.switches, replaced));
+    this.registrar = new Registrar(this.graph, this.bindings, this.switches, replaced);
 
-    const own = this.classes.filter((type) => listed.has(type) || !declarationOf(type)?.deferred);
-    // A class with decorators only on its methods may be no more than a base class.
-    const [certain, possible] = partition(own, (type) => listed.has(type) || declarationOf(type) !== undefined);
-    for (const type of certain) registrar.addComponent(type, report);
-    for (const type of classes) {
-      // An omitted handler keeps its place, so that leaving it out does not undo the order of the others.
-      const declarations = declarationOf(type)?.bindings ?? [];
-      if (declarations.length > 0 && this.switches.keepsPlace(type)) this.bindings.addHandler(type, declarations);
-    }
-    for (const provider of options.providers ?? []) registrar.addProvider(provider, false, report);
-    for (const provider of replace) registrar.addProvider(provider, true, report);
-    registrar.addImplied(possible, report);
-    registrar.addImplied([...this.bindings.byService.keys()] as Class<object>[], report);
-
+    this.registerDeclared(listed, classes, report);
     this.routes = planRoutes(this.bindings, report);
-    if (!this.graph.provides(PipelineExecutor) || (parent && this.routes.length > 0)) {
-      this.graph.add(valueNode(PipelineExecutor, () => this.executor));
-    }
-    const bound = [...this.bindings.byService.values(), ...this.bindings.byContext.values()].flat();
-    const steps = [...bound.flatMap(({ node }) => node ?? []), ...this.bindings.ends.head, ...this.bindings.ends.tail];
-    registrar.use([...classesIn(steps), ...uses], report);
+    this.registerExecutor();
+    this.registerSteps(report);
     this.graph.check(report);
-    for (const { type, identifier } of this.graph.nodes) {
-      if (type) this.methodsOf(type, report);
-      if (typeof identifier === 'function' && !type) this.methodsOf(identifier as Class<object>, report);
-    }
-    if (!scanFailed(problems)) this.checkNeighbours(bound, report);
+    this.planServices(report);
+    if (!scanFailed(problems)) this.checkNeighbours(report);
   }
 
   get chains(): BoundChain[] {
@@ -106,7 +86,10 @@ export class Plan {
     let chains = this.methods.get(type);
     if (!chains) {
       let faulty = false;
-      const noting: ReportAbout = (problem, about) => ((faulty = true), report(problem, about));
+      const noting: ReportAbout = (problem, about) => {
+        faulty = true;
+        report(problem, about);
+      };
       chains = planMethods(type, this.allBindings, this.planner(noting), noting);
       // After start-up a faulty class has to fail again each time, not be remembered as it is.
       if (!faulty || !this.executor) this.methods.set(type, chains);
@@ -126,9 +109,52 @@ export class Plan {
     return [...(this.adjustments.parent?.allBindings ?? []), this.bindings];
   }
 
+  private get bound(): Binding[] {
+    return [...this.bindings.byService.values(), ...this.bindings.byContext.values()].flat();
+  }
+
+  /** The classes that were found or listed, the providers that were given, and the services that handlers name. */
+  private registerDeclared(listed: Discovery['listed'], found: Discovery['classes'], report: ReportAbout): void {
+    const { registrar, bindings } = this;
+    const own = this.classes.filter((type) => listed.has(type) || !declarationOf(type)?.deferred);
+    // A class with decorators only on its methods may be no more than a base class.
+    const [certain, possible] = partition(own, (type) => listed.has(type) || declarationOf(type) !== undefined);
+    for (const type of certain) registrar.addComponent(type, report);
+    for (const type of found) {
+      // An omitted handler keeps its place, so that leaving it out does not undo the order of the others.
+      const declarations = declarationOf(type)?.bindings ?? [];
+      if (declarations.length > 0 && this.switches.keepsPlace(type)) bindings.addHandler(type, declarations);
+    }
+    for (const provider of this.options.providers ?? []) registrar.addProvider(provider, false, report);
+    for (const provider of this.adjustments.replace ?? []) registrar.addProvider(provider, true, report);
+    registrar.addImplied(possible, report);
+    registrar.addImplied([...bindings.byService.keys()] as Class<object>[], report);
+  }
+
+  /** A child application shares its parent's executor, unless it has routes of its own. */
+  private registerExecutor(): void {
+    if (!this.graph.provides(PipelineExecutor) || (this.adjustments.parent && this.routes.length > 0)) {
+      this.graph.add(valueNode(PipelineExecutor, () => this.executor));
+    }
+  }
+
+  /** The classes that stand in chains, so that their dependencies are checked with the rest. */
+  private registerSteps(report: ReportAbout): void {
+    const { head, tail } = this.bindings.ends;
+    const steps = [...this.bound.flatMap(({ node }) => node ?? []), ...head, ...tail];
+    this.registrar.use([...classesIn(steps), ...(this.adjustments.uses ?? [])], report);
+  }
+
+  private planServices(report: ReportAbout): void {
+    for (const { type, identifier } of this.graph.nodes) {
+      if (type) this.methodsOf(type, report);
+      if (typeof identifier === 'function' && !type) this.methodsOf(identifier as Class<object>, report);
+    }
+  }
+
   /** A `before` or `after` that names a handler from some other chain would otherwise do nothing, silently. */
-  private checkNeighbours(bound: readonly Binding[], report: Report): void {
-    const placed = bound.filter(({ before, after }) => before.length + after.length > 0);
+  private checkNeighbours(report: Report): void {
+    const placed = this.bound.filter(({ before, after }) => before.length + after.length > 0);
     if (placed.length === 0) return;
     const chains = this.chains.map(({ nodes }) => new Set(nodes.map(({ step }) => step)));
     for (const binding of placed) {

@@ -78,7 +78,10 @@ export class Runtime implements Application {
       {
         start: () => this.startComponents(),
         drain: () => this.drain(),
-        stop: () => (this.executor.close(), residents.stack.unwind()),
+        stop: () => {
+          this.executor.close();
+          return residents.stack.unwind();
+        },
         destroy: () => (this.closed = true),
         tick: () => residents.tick(activity, logger),
       },

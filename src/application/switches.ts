@@ -1,7 +1,8 @@
 import { involve, type Report } from '../container/node';
 import { nameOf, type Class, type Identifier } from '../contract/token';
-import { declarationOf, type ProviderOptions } from '../decorators/declarations';
+import { declarationOf } from '../decorators/declarations';
 import { listOf } from '../decorators/dependency';
+import type { ProviderOptions } from '../decorators/provider-options';
 import type { CallSite } from '../errors/call-site';
 import { messageOf } from '../errors/pipeweave-error';
 

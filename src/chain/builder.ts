@@ -1,7 +1,7 @@
 import type { Step } from '../contract/handler';
 import type { Outcome } from '../contract/outcome';
 import type { RunOptions } from '../contract/run';
-import { compileChain, type CompiledChain } from '../engine/compile/compile';
+import { compileChain, type CompiledChain } from '../engine/compile/compiled-chain';
 import { startRun, startRunSync } from '../engine/compile/start';
 import { Composite, type CompositeSpec, type StepEntry } from '../engine/plan/composite';
 import { flatten, planSteps, stepName, type Planner } from '../engine/plan/plan';

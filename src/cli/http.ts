@@ -43,7 +43,10 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
   let reach!: () => void;
   const reached = new Promise<void>((resolve) => (reach = resolve));
   // Noted here rather than thrown, since the user's file may catch an error or leave it unhandled.
-  const halt = (): Promise<never> => (reach(), new Promise(() => {}));
+  const halt = (): Promise<never> => {
+    reach();
+    return new Promise(() => {});
+  };
   const path = locate(file);
   const load = await prepareLoader(path);
   Reflect.set(
@@ -51,7 +54,10 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
     Symbol.for('pipeweave.intercept'),
     async (request: Request, planner: (request: Request) => Promise<Plan>) => {
       const plan = await planner(profiles ? { ...request, options: { ...request.options, profiles } } : request);
-      if (plan.problems.length > 0) return (faults.push(new WiringError(plan.problems).message), halt());
+      if (plan.problems.length > 0) {
+        faults.push(new WiringError(plan.problems).message);
+        return halt();
+      }
       const get = (): unknown => {
         if (servers.length + faults.length > 0) return INERT;
         throw invalidOption(

@@ -1,6 +1,6 @@
 import type { Class, Identifier } from '../contract/token';
 import { isThenable } from '../engine/run/maybe-async';
-import type { RunState } from '../engine/run/run-state';
+import type { ScopeOwner } from '../engine/run/scope';
 import { formatLocation } from '../errors/call-site';
 import { messageOf, PipeweaveError } from '../errors/pipeweave-error';
 import { pathFinder } from './check';
@@ -20,7 +20,7 @@ export interface Weaving {
 }
 
 /** Who a transient is made for, and so who disposes of it: a run, the application, or the caller of `get`. */
-type Holder = RunState | 'application' | undefined;
+type Holder = ScopeOwner | 'application' | undefined;
 
 /** Objects woven for a run or a caller. Keeping them until close would leak, so the next application to get one undoes it. */
 const leftWoven = new WeakMap<object, { readonly by: Injector; readonly unweave: () => void }>();
@@ -79,7 +79,7 @@ export class Injector {
     }
   }
 
-  resolve(identifier: Identifier, run?: RunState): unknown {
+  resolve(identifier: Identifier, run?: ScopeOwner): unknown {
     const known = this.graph.byIdentifier.has(identifier) || this.graph.provides(identifier);
     // It may have been registered on the container itself since start-up.
     if (!known && this.child?.isRegistered(identifier as string)) return this.container.resolve(identifier as string);

@@ -1,5 +1,5 @@
 import type { Class, Identifier } from '../contract/token';
-import type { Scope } from '../decorators/declarations';
+import type { Scope } from '../decorators/provider-options';
 import type { CallSite } from '../errors/call-site';
 import type { WiringProblem } from '../errors/wiring-error';
 

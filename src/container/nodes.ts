@@ -1,7 +1,8 @@
 import { nameOf, type Class, type Identifier } from '../contract/token';
-import { declarationOf, siteOf, type ProviderOptions } from '../decorators/declarations';
+import { declarationOf, siteOf } from '../decorators/declarations';
 import type { MethodDeclaration } from '../decorators/methods';
 import type { ProviderDefinition } from '../decorators/provide';
+import type { ProviderOptions } from '../decorators/provider-options';
 import { isAsyncFunction } from '../engine/run/maybe-async';
 import type { CallSite } from '../errors/call-site';
 import { involve, type ProviderNode, type Report } from './node';

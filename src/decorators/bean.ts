@@ -1,9 +1,10 @@
 import type { Identified, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
-import { checkOptions, PROVIDER_KEYS, type ProviderOptions } from './declarations';
+import { checkOptions, PROVIDER_KEYS } from './declarations';
 import type { Arguments, Dependency } from './dependency';
 import { methodDecorator, type MethodDecoratorFor } from './methods';
+import type { ProviderOptions } from './provider-options';
 
 /**
  * Provides what a configuration method returns. An async one is ready before `bootstrap` resolves.

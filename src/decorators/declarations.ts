@@ -1,3 +1,4 @@
+import type { ProviderOptions } from './provider-options';
 // Loaded here so that the compiler's `Reflect.metadata` calls work in any file that imports a decorator.
 import 'reflect-metadata';
 import type { Class, Identifier } from '../contract/token';
@@ -6,20 +7,6 @@ import { checkChoice, checkKeys, invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';
 import type { Dependency } from './dependency';
 import { methodsOf } from './methods';
-
-/** How many instances there are: one for the application, one for each run, or one for each use. */
-export type Scope = 'singleton' | 'run' | 'transient';
-
-export interface ProviderOptions<Deps extends readonly Dependency[] = readonly Dependency[]> {
-  /** Default `'singleton'`. */
-  readonly scope?: Scope;
-  /** What to pass in, in order. It replaces decorator metadata, and the compiler checks it. */
-  readonly deps?: Deps;
-  /** Switches it on only with one of these profiles. `'!name'` means without that profile. */
-  readonly profile?: string | readonly string[];
-  /** Switches it on only if this returns true at start-up. */
-  readonly condition?: () => boolean;
-}
 
 export interface ComponentOptions<
   Deps extends readonly Dependency[] = readonly Dependency[],

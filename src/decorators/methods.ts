@@ -2,7 +2,7 @@ import { lineageOf, nameOf, type Class, type Identifier } from '../contract/toke
 import type { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';
-import type { ProviderOptions } from './declarations';
+import type { ProviderOptions } from './provider-options';
 
 /** What a decorator says about a method. */
 export type MethodRole =

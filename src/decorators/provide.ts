@@ -1,8 +1,9 @@
 import type { Class, Identified, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
-import { checkOptions, PROVIDER_KEYS, type ProviderOptions } from './declarations';
+import { checkOptions, PROVIDER_KEYS } from './declarations';
 import type { Arguments, Dependency } from './dependency';
+import type { ProviderOptions } from './provider-options';
 
 /** The public members of `T`, so that a stand-in need not repeat the private ones. */
 type Public<T> = T extends (...args: never) => unknown ? T : T | Pick<T, keyof T>;

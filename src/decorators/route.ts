@@ -51,7 +51,8 @@ export function everyRoute<Context = object>(steps: {
   readonly tail?: readonly Step<NoInfer<Context>>[];
 }): Route {
   checkKeys('everyRoute()', steps, ['head', 'tail']);
-  const [head, tail] = [steps.head, steps.tail].map((list) => arrayOf('everyRoute()', list ?? []));
+  const head = arrayOf('everyRoute()', steps.head ?? []);
+  const tail = arrayOf('everyRoute()', steps.tail ?? []);
   return new Route({ site: CallSite.of(everyRoute), head, tail });
 }
 

@@ -4,7 +4,10 @@ export function nearestName(name: string, candidates: Iterable<string>): string 
   let least = Math.max(2, Math.floor(name.length / 2)) + 1;
   for (const candidate of candidates) {
     const distance = editDistance(name.toLowerCase(), candidate.toLowerCase());
-    if (distance < least) [nearest, least] = [candidate, distance];
+    if (distance < least) {
+      nearest = candidate;
+      least = distance;
+    }
   }
   return nearest;
 }

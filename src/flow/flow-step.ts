@@ -1,6 +1,7 @@
 import type { Flow } from '../contract/handler';
 import type { Run } from '../contract/run';
-import { Composite, type Block, type CompositeSpec } from '../engine/plan/composite';
+import { Composite, type CompositeSpec } from '../engine/plan/composite';
+import type { Block } from '../engine/run/block';
 import { drive, isAsyncFunction, type Task } from '../engine/run/maybe-async';
 import type { RunState } from '../engine/run/run-state';
 import { CallSite } from '../errors/call-site';

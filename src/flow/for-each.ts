@@ -1,7 +1,7 @@
 import type { Flow, Step } from '../contract/handler';
 import type { Key } from '../contract/run';
-import { wait } from '../engine/run/maybe-async';
-import type { Progress, Stop } from '../engine/run/stop';
+import { wait, type MaybePromise } from '../engine/run/maybe-async';
+import type { Stop } from '../engine/run/stop';
 import { checkKeys, invalidOption } from '../errors/options';
 import { defineFlow, type Select } from './flow-step';
 import { outsideLoop } from './loop';
@@ -36,7 +36,8 @@ export function forEach<Context, Item>(
     *execute([block], context, run) {
       const source = yield* wait(select(context, run));
       let pass = 0;
-      const visit = (item: unknown): Progress => block(context, run.view({ pass: ++pass, item, key, label }));
+      const visit = (item: unknown): MaybePromise<Stop | undefined> =>
+        block(context, run.view({ pass: ++pass, item, key, label }));
 
       let stop: Stop | undefined;
       const visitStream = async (): Promise<void> => {

@@ -1,6 +1,6 @@
 import type { Flow, Step } from '../contract/handler';
 import { Ending } from '../contract/verdict';
-import type { Block } from '../engine/plan/composite';
+import type { Block } from '../engine/run/block';
 import { Canceller, type Cancellation } from '../engine/run/cancellation';
 import { drive, wait } from '../engine/run/maybe-async';
 import type { RunState } from '../engine/run/run-state';
@@ -104,7 +104,10 @@ async function executeUnder(policy: Policy, block: Block, context: unknown, run:
     await dropUnused(result);
   }
 
-  if (result instanceof Trial) return (run.adopt(result.view), result.stop);
+  if (result instanceof Trial) {
+    run.adopt(result.view);
+    return result.stop;
+  }
   // A fallback must not turn a cancelled run into a completed one.
   if (run.cancellation?.aborted) return withCallersReason(failed ?? failure(run.cancellation.reason, 'policy'), run);
   // A fallback answered: with a verdict, or else with the result so far.

@@ -73,7 +73,9 @@ function layOut(providers: readonly ProviderDescription[]): Map<number, Box> {
 }
 
 function drawEdge(from: Box, to: Box): Markup {
-  const [x, y, endY] = [from.x + from.width, from.y + BOX_HEIGHT / 2, to.y + BOX_HEIGHT / 2];
+  const x = from.x + from.width;
+  const y = from.y + BOX_HEIGHT / 2;
+  const endY = to.y + BOX_HEIGHT / 2;
   const bend = COLUMN_GAP / 2;
   const path = `M${x} ${y}C${x + bend} ${y} ${to.x - bend} ${endY} ${to.x} ${endY}`;
   return markup`<path class="edge" data-from="${from.provider.id}" data-to="${to.provider.id}" d="${path}" marker-end="url(#arrow)"/>`;

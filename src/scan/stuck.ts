@@ -27,7 +27,10 @@ export function importUnlessStuck(file: string, running: ReadonlySet<string>): P
       // Importing a file that has run to its end settles at once.
       if (other && !(await endsWithin(PATIENCE_MS / 4, Promise.allSettled([load(other)])))) stuck(other);
     }, PATIENCE_MS).unref();
-    const release = (): void => void (clearTimeout(timer), process.off('beforeExit', idle));
+    const release = (): void => {
+      clearTimeout(timer);
+      process.off('beforeExit', idle);
+    };
     process.once('beforeExit', idle);
     load(file).finally(release).then(settle, reject);
   });

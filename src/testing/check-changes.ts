@@ -29,7 +29,8 @@ export async function checkChanges(
   // Starting reports what could not be loaded, which is the better explanation.
   if (incomplete) return;
   const found = new Set<unknown>(discovery.classes);
-  const [toReplace, toOmit] = [replaced.filter((type) => !found.has(type)), omit.filter((type) => !found.has(type))];
+  const toReplace = replaced.filter((type) => !found.has(type));
+  const toOmit = omit.filter((type) => !found.has(type));
   if (toReplace.length + toOmit.length === 0) return;
 
   // The application as it would be unchanged, but for classes that reading their route tables would construct.

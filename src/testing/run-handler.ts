@@ -5,7 +5,7 @@ import { strictPlanner } from '../chain/builder';
 import { standaloneEnvironment } from '../chain/standalone';
 import type { Step } from '../contract/handler';
 import type { Outcome } from '../contract/outcome';
-import { compileChain } from '../engine/compile/compile';
+import { compileChain } from '../engine/compile/compiled-chain';
 import { startRun } from '../engine/compile/start';
 import { planSteps, stepName } from '../engine/plan/plan';
 import { checkKeys } from '../errors/options';

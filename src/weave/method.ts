@@ -1,4 +1,4 @@
-import type { CompiledChain } from '../engine/compile/compile';
+import type { CompiledChain } from '../engine/compile/compiled-chain';
 import { evaluate } from '../engine/compile/generate';
 import type { ChainSlot } from '../engine/compile/slot';
 import { RunState } from '../engine/run/run-state';

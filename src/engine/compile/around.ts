@@ -1,15 +1,16 @@
 import type { AnyHandler } from '../../contract/handler';
 import { Ending } from '../../contract/verdict';
 import { PipeweaveError } from '../../errors/pipeweave-error';
+import type { Continuation, ContinuedBlock } from '../run/block';
 import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, Stop } from '../run/stop';
-import { noteSurprise, readVerdict, type End, type Segment } from './link';
+import { noteSurprise, readVerdict } from './compiled-step';
 import { silence, watch, type WatchedPromise } from './watched-promise';
 
 export interface Wrapping {
   readonly name: string;
-  readonly rest: Segment;
+  readonly rest: ContinuedBlock;
   /** Whether `next()` returns a promise even when the rest did not have to wait. */
   readonly promised: boolean;
 }
@@ -20,7 +21,7 @@ export class Around<T> {
   declare private readonly wrapping: Wrapping;
   declare private readonly context: unknown;
   declare private readonly run: RunState;
-  declare private readonly end: End<T>;
+  declare private readonly continuation: Continuation<T>;
   declare private phase: 'not called' | 'pending' | 'settled';
   declare private returned: boolean;
   /** What the last `next()` gave: its promise, how the rest ended, and what it threw. */
@@ -28,11 +29,11 @@ export class Around<T> {
   declare private stop: Stop | undefined;
   declare private thrown: unknown;
 
-  constructor(wrapping: Wrapping, context: unknown, run: RunState, end: End<T>) {
+  constructor(wrapping: Wrapping, context: unknown, run: RunState, continuation: Continuation<T>) {
     this.wrapping = wrapping;
     this.context = context;
     this.run = run;
-    this.end = end;
+    this.continuation = continuation;
     this.phase = 'not called';
     this.returned = false;
     this.promise = this.stop = this.thrown = undefined;
@@ -66,7 +67,10 @@ export class Around<T> {
       result = rest(this.context, this.run, (_context, _run, stop) => this.settle(stop));
     } catch (error) {
       // Only a stack overflow gets here without passing through `settle`.
-      if (this.phase === 'pending') [this.phase, this.thrown] = ['settled', error];
+      if (this.phase === 'pending') {
+        this.phase = 'settled';
+        this.thrown = error;
+      }
       if (!promised) throw error;
       result = Promise.reject(error);
     }
@@ -94,12 +98,13 @@ export class Around<T> {
 
   private conclude(threw: boolean, result: unknown): MaybePromise<T> {
     this.returned = true;
-    if (this.phase !== 'pending') return this.end(this.context, this.run, this.decide(threw, result, this.ignored));
+    if (this.phase !== 'pending')
+      return this.continuation(this.context, this.run, this.decide(threw, result, this.ignored));
     return this.outwait(threw, result);
   }
 
   private outwait(threw: boolean, result: unknown): Promise<T> {
-    const late = (): MaybePromise<T> => this.end(this.context, this.run, this.decide(threw, result, true));
+    const late = (): MaybePromise<T> => this.continuation(this.context, this.run, this.decide(threw, result, true));
     return this.promise!.then(late, late);
   }
 

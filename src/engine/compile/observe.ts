@@ -1,12 +1,12 @@
 import type { Ended, HandlerEvent, RunEvent, RunObserver } from '../../contract/observer';
 import type { Outcome } from '../../contract/outcome';
 import { logError } from '../../lifecycle/logger';
-import type { Block } from '../plan/composite';
-import { andThen, isThenable } from '../run/maybe-async';
+import type { Block } from '../run/block';
+import { andThen, isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
-import { outcomeOf, type Progress } from '../run/stop';
+import { outcomeOf, type Stop } from '../run/stop';
 
-export type StepLabel = Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'>;
+type StepLabel = Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'>;
 
 export function observeRun(observers: readonly RunObserver[], name: string, block: Block): Block {
   return (context, run) => {
@@ -53,11 +53,11 @@ function wrapped(
   observers: readonly RunObserver[],
   event: RunEvent | HandlerEvent,
   run: RunState,
-  work: () => Progress,
-): Progress {
+  work: () => MaybePromise<Stop | undefined>,
+): MaybePromise<Stop | undefined> {
   const index = observers.findIndex((observer) => observer.wrap);
   if (index === -1) return work();
-  let result: { progress?: Progress; error?: unknown } | undefined;
+  let result: { progress?: MaybePromise<Stop | undefined>; error?: unknown } | undefined;
   const proceed = (): void => {
     if (result) return;
     result = {};

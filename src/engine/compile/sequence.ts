@@ -1,61 +1,82 @@
+import type { Continuation, ContinuedBlock } from '../run/block';
 import type { MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
-import { failure, Stop, type Progress } from '../run/stop';
-import { generate } from './generate';
-import { interpret, perform, type End, type Segment } from './link';
-import type { Row, Walker } from './row';
+import { failure, Stop } from '../run/stop';
+import { interpret, perform, type CompiledStep } from './compiled-step';
 
-export function sequence(row: Row): Segment {
-  const walker = createWalker(row);
-  const { links, rest } = row;
-  // One `around` handler straight after another: there is nothing to walk.
-  if (links.length === 0 && rest && !row.cancellable) return rest.segment;
-  const generated = generate<Segment>(row, walker, { parameters: 'c, r, end' });
-  return generated ?? ((context, run, end) => walker.from(context, run, end, 0));
-}
+/** Asked before each step. Once it is true the run finishes, as when an HTTP valve has answered. */
+export type IsDone = (context: unknown, run: RunState) => boolean;
 
-export function createWalker({ links, rest, isDone }: Row): Walker {
-  function interruption(context: unknown, run: RunState, name: string): Stop | undefined {
-    if (run.cancellation?.aborted) return failure(run.cancellation.reason, name);
-    return isDone?.(context, run) ? new Stop('finish', undefined, name) : undefined;
+/**
+ * Steps that run one after another, and the general way through them.
+ * Generated code handles the usual case, and hands everything else to `from`, `returned` and `threw`.
+ */
+export class Sequence {
+  constructor(
+    readonly steps: readonly CompiledStep[],
+    /** An `around` handler that follows the steps, with all that it wraps. */
+    readonly rest: { readonly name: string; readonly block: ContinuedBlock } | undefined,
+    /** False where a run can have no signal, so that nothing need be asked between steps. */
+    readonly cancellable: boolean,
+    readonly isDone: IsDone | undefined,
+  ) {}
+
+  /** Carries on from the step at `index`. */
+  from<T>(context: unknown, run: RunState, then: Continuation<T>, index: number): MaybePromise<T> {
+    return this.walk(context, run, then, index, undefined);
   }
 
-  function step(context: unknown, run: RunState, index: number): Progress {
-    return interruption(context, run, links[index].name) ?? perform(links[index], context, run);
+  /** Carries on after the step at `index` returned `value`. */
+  returned<T>(context: unknown, run: RunState, then: Continuation<T>, index: number, value: unknown): MaybePromise<T> {
+    return this.walk(context, run, then, index + 1, interpret(this.steps[index], context, run, value));
   }
 
-  function leave<T>(context: unknown, run: RunState, end: End<T>, stop: Stop | undefined): MaybePromise<T> {
-    if (stop !== undefined || rest === undefined) return end(context, run, stop);
-    stop = interruption(context, run, rest.name);
-    return stop ? end(context, run, stop) : rest.segment(context, run, end);
+  threw<T>(context: unknown, run: RunState, then: Continuation<T>, index: number, error: unknown): MaybePromise<T> {
+    return then(context, run, failure(error, this.steps[index].name));
   }
 
   // Loops rather than recursion, so that the length of a chain is not bounded by the stack.
-  function walk<T>(context: unknown, run: RunState, end: End<T>, index: number, progress: Progress): MaybePromise<T> {
-    while (progress === undefined && index < links.length) progress = step(context, run, index++);
-    if (progress instanceof Promise) return walkAsync(context, run, end, index, progress);
-    return leave(context, run, end, progress);
-  }
-
-  async function walkAsync<T>(
+  private walk<T>(
     context: unknown,
     run: RunState,
-    end: End<T>,
+    then: Continuation<T>,
     index: number,
-    pending: Progress,
-  ): Promise<T> {
-    let stop = await pending;
-    while (stop === undefined && index < links.length) {
-      const progress = step(context, run, index++);
-      stop = progress instanceof Promise ? await progress : progress;
-    }
-    return leave(context, run, end, stop);
+    stop: MaybePromise<Stop | undefined>,
+  ): MaybePromise<T> {
+    while (stop === undefined && index < this.steps.length) stop = this.step(context, run, index++);
+    if (stop instanceof Promise) return this.walkAsync(context, run, then, index, stop);
+    return this.leave(context, run, then, stop);
   }
 
-  return {
-    from: (context, run, end, index) => walk(context, run, end, index, undefined),
-    returned: (context, run, end, index, value) =>
-      walk(context, run, end, index + 1, interpret(links[index], context, run, value)),
-    threw: (context, run, end, index, error) => end(context, run, failure(error, links[index].name)),
-  };
+  private async walkAsync<T>(
+    context: unknown,
+    run: RunState,
+    then: Continuation<T>,
+    index: number,
+    pending: Promise<Stop | undefined>,
+  ): Promise<T> {
+    let stop = await pending;
+    while (stop === undefined && index < this.steps.length) {
+      const next = this.step(context, run, index++);
+      stop = next instanceof Promise ? await next : next;
+    }
+    return this.leave(context, run, then, stop);
+  }
+
+  private step(context: unknown, run: RunState, index: number): MaybePromise<Stop | undefined> {
+    const step = this.steps[index];
+    return this.interruption(context, run, step.name) ?? perform(step, context, run);
+  }
+
+  private leave<T>(context: unknown, run: RunState, then: Continuation<T>, stop: Stop | undefined): MaybePromise<T> {
+    const { rest } = this;
+    if (stop !== undefined || rest === undefined) return then(context, run, stop);
+    stop = this.interruption(context, run, rest.name);
+    return stop ? then(context, run, stop) : rest.block(context, run, then);
+  }
+
+  private interruption(context: unknown, run: RunState, name: string): Stop | undefined {
+    if (run.cancellation?.aborted) return failure(run.cancellation.reason, name);
+    return this.isDone?.(context, run) ? new Stop('finish', undefined, name) : undefined;
+  }
 }

@@ -1,6 +1,6 @@
 import type { ChainPlan } from '../plan/plan';
 import type { Environment } from '../run/environment';
-import { compileChain, type CompiledChain } from './compile';
+import { compileChain, type CompiledChain } from './compiled-chain';
 
 /** Holds a chain that can be swapped. A run takes `chain` once, so a swap never reaches a run in flight. */
 export class ChainSlot {

@@ -4,7 +4,7 @@ import { Canceller, type Cancellation } from '../run/cancellation';
 import type { MaybePromise } from '../run/maybe-async';
 import { RunState } from '../run/run-state';
 import { failure } from '../run/stop';
-import type { CompiledChain } from './compile';
+import type { CompiledChain } from './compiled-chain';
 
 /** Runs a chain that is not woven. It neither throws nor rejects. */
 export function startRun(chain: CompiledChain, context: unknown, cancellation?: Cancellation): MaybePromise<Outcome> {

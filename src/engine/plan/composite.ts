@@ -1,7 +1,7 @@
 import type { accepts, Flow } from '../../contract/handler';
 import type { CallSite } from '../../errors/call-site';
+import type { Block } from '../run/block';
 import type { RunState } from '../run/run-state';
-import type { Progress } from '../run/stop';
 
 /** A step as it was declared, before anything is known about it. */
 export interface StepEntry {
@@ -9,9 +9,6 @@ export interface StepEntry {
   readonly name?: string;
   readonly site?: CallSite;
 }
-
-/** A compiled list of steps. It never throws. */
-export type Block = (context: unknown, run: RunState) => Progress;
 
 export interface CompositeSpec {
   readonly name: string;

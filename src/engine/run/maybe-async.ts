@@ -32,7 +32,8 @@ async function driveAsync<T>(task: Task<T>, first: PromiseLike<unknown>): Promis
     try {
       value = await pending;
     } catch (error) {
-      [value, threw] = [error, true];
+      value = error;
+      threw = true;
     }
     const step = threw ? task.throw(value) : task.next(value);
     if (step.done) return step.value;

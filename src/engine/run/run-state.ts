@@ -29,7 +29,7 @@ export class RunState implements Run {
   declare cancellation: Cancellation | undefined;
   declare readonly parent: RunState | undefined;
   declare readonly locals: Locals | undefined;
-  declare shared: Ledger | undefined;
+  declare shared: Ledger<RunState> | undefined;
   /** The result so far. Only the `holder`'s counts. */
   declare value: unknown;
 
@@ -50,7 +50,7 @@ export class RunState implements Run {
     return this.parent === undefined || this.locals?.apart ? this : this.parent.holder;
   }
 
-  get ledger(): Ledger {
+  get ledger(): Ledger<RunState> {
     return (this.root.shared ??= new Ledger());
   }
 

@@ -2,7 +2,6 @@ import type { Outcome } from '../../contract/outcome';
 import { Ending } from '../../contract/verdict';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { RejectedError } from '../../errors/rejected-error';
-import type { MaybePromise } from './maybe-async';
 
 /**
  * Why a list of steps ended early. Inside the engine an error travels as one of these rather than as a throw,
@@ -27,9 +26,6 @@ export class Stop {
     return this.kind === 'fail' ? this.value : new RejectedError(this.value, this.handler);
   }
 }
-
-/** What running some steps gives: nothing if all of them ran. A promise of it never rejects. */
-export type Progress = MaybePromise<Stop | undefined>;
 
 export function failure(error: unknown, handler: string): Stop {
   if (!(error instanceof Ending)) return new Stop('fail', error, handler);

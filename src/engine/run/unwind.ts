@@ -1,5 +1,5 @@
 import type { AnyCall } from '../../contract/call';
-import type { Block } from '../plan/composite';
+import type { Block } from './block';
 import type { Execution } from './ledger';
 import { drive, wait, type MaybePromise, type Task } from './maybe-async';
 import type { RunState } from './run-state';
@@ -43,15 +43,15 @@ export function* unwind(chain: Unwinding, context: unknown, run: RunState, stop:
 /** Undoes what succeeded within `view`, last first. Each execution leaves the ledger, so none is undone twice. */
 export function* compensate(view: RunState): Task<void> {
   const { succeeded } = view.ledger;
-  const undone: Execution[] = [];
+  const undone: Execution<RunState>[] = [];
   for (const execution of succeeded.splice(0)) (execution.run.isWithin(view) ? undone : succeeded).push(execution);
   for (const execution of undone.reverse()) yield* wait(callHook(execution, 'compensate'));
 }
 
-export function callHook(execution: Execution, hook: 'after' | 'compensate'): MaybePromise<void> {
+export function callHook(execution: Execution<RunState>, hook: 'after' | 'compensate'): MaybePromise<void> {
   const { step, run } = execution;
   const report = (stop: Stop | undefined): void => {
-    if (stop) run.suppress(stop.value, `${step.node.name}.${hook}() threw.`);
+    if (stop) run.suppress(stop.value, `${step.name}.${hook}() threw.`);
   };
   const progress = step[hook](execution, run.shielded());
   return progress instanceof Promise ? progress.then(report) : report(progress);

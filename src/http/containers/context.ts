@@ -1,10 +1,11 @@
 import { classesIn } from '../../application/plan';
 import type { Class } from '../../contract/token';
-import type { Block } from '../../engine/plan/composite';
 import type { StepNode } from '../../engine/plan/plan';
+import type { Block } from '../../engine/run/block';
 import type { Environment } from '../../engine/run/environment';
+import type { MaybePromise } from '../../engine/run/maybe-async';
 import { RunState } from '../../engine/run/run-state';
-import type { Progress } from '../../engine/run/stop';
+import type { Stop } from '../../engine/run/stop';
 import { HttpError } from '../../errors/http-error';
 import { checkFlag, checkKeys, invalidOption } from '../../errors/options';
 import { Constraints } from '../access/constraints';
@@ -83,7 +84,7 @@ export class ContextContainer extends BaseContainer implements Context {
     return this.patterns.find(path);
   }
 
-  enter(exchange: OpenExchange, run: RunState): Progress {
+  enter(exchange: OpenExchange, run: RunState): MaybePromise<Stop | undefined> {
     if (!this.chain) throw new HttpError(503);
     const { block, environment } = this.chain;
     // A view of the same run, so that `run.resolve` sees this context's providers.

@@ -1,8 +1,9 @@
 import type { Handler } from '../../contract/handler';
 import type { Class } from '../../contract/token';
 import type { ClassDecoratorFor } from '../../decorators/component';
-import { checkOptions, declare, PROVIDER_KEYS, type ProviderOptions } from '../../decorators/declarations';
+import { checkOptions, declare, PROVIDER_KEYS } from '../../decorators/declarations';
 import type { Dependency } from '../../decorators/dependency';
+import type { ProviderOptions } from '../../decorators/provider-options';
 import { CallSite } from '../../errors/call-site';
 import type { Exchange } from '../exchange/exchange';
 import type { Valve as ValveShape, ValveLimits } from '../exchange/valve';

@@ -1,6 +1,6 @@
 import type { Class } from '../../contract/token';
-import type { Block } from '../../engine/plan/composite';
 import type { StepNode } from '../../engine/plan/plan';
+import type { Block } from '../../engine/run/block';
 import type { Environment } from '../../engine/run/environment';
 import { HttpError } from '../../errors/http-error';
 import { checkKeys, invalidOption } from '../../errors/options';

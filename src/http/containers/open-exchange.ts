@@ -1,8 +1,9 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
 import type { TLSSocket } from 'node:tls';
-import type { Block } from '../../engine/plan/composite';
+import type { Block } from '../../engine/run/block';
+import type { MaybePromise } from '../../engine/run/maybe-async';
 import type { RunState } from '../../engine/run/run-state';
-import type { Progress } from '../../engine/run/stop';
+import type { Stop } from '../../engine/run/stop';
 import { HttpError } from '../../errors/http-error';
 import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
@@ -36,7 +37,7 @@ export interface MappedContext {
   readonly gate: Gate | undefined;
   readonly sessions: SessionManager;
   find(path: string): Match<MappedEndpoint> | undefined;
-  enter(exchange: OpenExchange, run: RunState): Progress;
+  enter(exchange: OpenExchange, run: RunState): MaybePromise<Stop | undefined>;
 }
 
 /** And of its endpoint. */

@@ -1,8 +1,9 @@
 import { isClass, type Class } from '../../contract/token';
 import { Ending } from '../../contract/verdict';
-import { StepCompiler } from '../../engine/compile/compile-steps';
-import type { Block } from '../../engine/plan/composite';
+import { ResolvedSteps } from '../../engine/compile/resolved-steps';
+import { StepCompiler } from '../../engine/compile/step-compiler';
 import { stepName, type StepNode } from '../../engine/plan/plan';
+import type { Block } from '../../engine/run/block';
 import type { Environment } from '../../engine/run/environment';
 import { isThenable } from '../../engine/run/maybe-async';
 import type { RunState } from '../../engine/run/run-state';
@@ -18,7 +19,7 @@ import { basicStep, planValves, refuseAccessValves, type PlannedValve } from './
 const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options'] as const;
 
 export function compileBlock(nodes: readonly StepNode[], environment: Environment): Block {
-  return new StepCompiler(environment, nodes, isAnswered).block(nodes);
+  return new StepCompiler(new ResolvedSteps(environment, nodes), { isDone: isAnswered }).block(nodes);
 }
 
 /** The innermost container: one endpoint and its own valves. Its context starts and stops them. */

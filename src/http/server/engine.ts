@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server as NodeServer, ServerResponse } from 'node:http';
 import type { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
-import { compileChain, type CompiledChain } from '../../engine/compile/compile';
+import { compileChain, type CompiledChain } from '../../engine/compile/compiled-chain';
 import type { StepNode } from '../../engine/plan/plan';
 import type { Environment } from '../../engine/run/environment';
 import { checkMs, invalidOption } from '../../errors/options';

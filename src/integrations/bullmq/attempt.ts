@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Outcome } from '../../contract/outcome';
 import { observeRun } from '../../engine/compile/observe';
-import type { Block } from '../../engine/plan/composite';
+import type { Block } from '../../engine/run/block';
 import { Canceller } from '../../engine/run/cancellation';
 import type { Execution } from '../../engine/run/ledger';
-import { andThen, drive } from '../../engine/run/maybe-async';
+import { andThen, drive, type MaybePromise } from '../../engine/run/maybe-async';
 import type { RunState } from '../../engine/run/run-state';
-import { outcomeOf, failure, Stop, type Progress } from '../../engine/run/stop';
+import { failure, outcomeOf, Stop } from '../../engine/run/stop';
 import { callHook, unwind } from '../../engine/run/unwind';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { RejectedError } from '../../errors/rejected-error';
@@ -44,7 +44,7 @@ export class Attempt extends DurableRun {
   /** Top-level steps before this one are skipped, once. A second `next()` runs them again, as it does in any run. */
   private resumeAt: number;
   /** What the last checkpoint has. It belongs to the run, where the rest belongs to this attempt. */
-  private saved: ReadonlySet<Execution>;
+  private saved: ReadonlySet<Execution<RunState>>;
   private readonly endedBefore: Stop | undefined;
   private how: Ended['how'] = 'final';
   /** The last write of spent keys. */
@@ -59,7 +59,8 @@ export class Attempt extends DurableRun {
     const { ledger } = this;
     const { round, done = 0, undone, ending } = checkpoint;
     ledger.id = round === 0 ? id : `${id}.${round}`;
-    [this.checkpoint, this.resumeAt] = [checkpoint, done];
+    this.checkpoint = checkpoint;
+    this.resumeAt = done;
     this.keys = new StepKeys(salt === undefined ? ledger.id : `${ledger.id}:${salt}`, { ...undone });
     restoreSnapshot(this, snapshot, chain);
     this.saved = new Set([...ledger.entered, ...ledger.succeeded]);
@@ -95,20 +96,28 @@ export class Attempt extends DurableRun {
     (this.cancellation as Canceller).abort(new PipeweaveError('PW_RUN_INTERRUPTED', message, { cause }));
   }
 
-  advance(position: number, name: string, perform: () => Progress): Progress {
+  advance(
+    position: number,
+    name: string,
+    perform: () => MaybePromise<Stop | undefined>,
+  ): MaybePromise<Stop | undefined> {
     if (position >= this.resumeAt) return this.performStep(position, name, perform);
     if (position + 1 < this.resumeAt) return undefined;
     const { snapshot } = this.job;
-    [this.resumeAt, this.value] = [0, snapshot.result];
+    this.resumeAt = 0;
+    this.value = snapshot.result;
     return 'finished' in snapshot ? new Stop('finish', snapshot.finished, name) : undefined;
   }
 
-  enter(run: RunState, perform: () => Progress): Progress {
+  enter(run: RunState, perform: () => MaybePromise<Stop | undefined>): MaybePromise<Stop | undefined> {
     const progress = this.keys.begin(run) ? this.saveKeys().then(perform) : perform();
-    return andThen(progress, (stop) => (this.keys.end(run), stop));
+    return andThen(progress, (stop) => {
+      this.keys.end(run);
+      return stop;
+    });
   }
 
-  undo(run: RunState, compensate: () => Progress): Progress {
+  undo(run: RunState, compensate: () => MaybePromise<Stop | undefined>): MaybePromise<Stop | undefined> {
     if (this.cancellation!.aborted && !this.keys.isSpent(run)) return undefined;
     const progress = compensate();
     return andThen(progress, (stop) => {
@@ -124,12 +133,16 @@ export class Attempt extends DurableRun {
     return (this.savingKeys = this.over ? Promise.resolve() : this.save({}));
   }
 
-  private async performStep(position: number, name: string, perform: () => Progress): Promise<Stop | undefined> {
+  private async performStep(
+    position: number,
+    name: string,
+    perform: () => MaybePromise<Stop | undefined>,
+  ): Promise<Stop | undefined> {
     const stop = await perform();
     if (stop?.unsuccessful) return stop;
     if (!this.cancellation!.aborted) this.keys.spendStragglers();
     const { chain, classes, snapshot } = this.job;
-    const keeps = (execution: Execution): boolean => !chain.isWrapper(execution);
+    const keeps = (execution: Execution<RunState>): boolean => !chain.isWrapper(execution);
     try {
       const state = takeSnapshot(
         this,

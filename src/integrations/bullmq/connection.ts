@@ -70,7 +70,10 @@ export class Connection {
     if (this.client.status === 'ready') wake();
     else this.waiting.add(wake);
     let sent = false;
-    const working = ready.then(() => ((sent = true), work()));
+    const working = ready.then(() => {
+      sent = true;
+      return work();
+    });
     let why: string;
     try {
       if (await endsWithin(timeoutMs, working)) return await working;

@@ -144,7 +144,8 @@ class RedisQueue implements Queue {
 
   async failed(options: { readonly offset?: number; readonly limit?: number } = {}): Promise<QueuedRun[]> {
     checkKeys('failed()', options, ['offset', 'limit']);
-    const [offset, limit] = [checkCount('offset', options.offset ?? 0, 0), checkCount('limit', options.limit ?? 100)];
+    const offset = checkCount('offset', options.offset ?? 0, 0);
+    const limit = checkCount('limit', options.limit ?? 100);
     const jobs = await this.ask((queue) => queue.getFailed(offset, limit === Infinity ? -1 : offset + limit - 1));
     return jobs.map((job) => describeRun(job, 'failed', this.classes));
   }

@@ -8,7 +8,10 @@ type Fields = Readonly<Record<string, Encoded>>;
 export function decode<T = unknown>(encoded: Encoded, classes: Classes): T {
   const seen: object[] = [];
   /** Before its contents are read, which may refer to it. */
-  const note = <Made extends object>(made: Made): Made => (seen.push(made), made);
+  const note = <Made extends object>(made: Made): Made => {
+    seen.push(made);
+    return made;
+  };
 
   function fill(made: object, fields: Encoded): object {
     note(made);

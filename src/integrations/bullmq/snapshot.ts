@@ -66,7 +66,7 @@ class RestoredView extends RunState {
 export function takeSnapshot(
   run: RunState,
   given: Pick<Snapshot, 'context' | 'finished'>,
-  keeps: (execution: Execution) => boolean,
+  keeps: (execution: Execution<RunState>) => boolean,
   classes: Classes,
 ): Encoded {
   const { entered, succeeded, values } = run.ledger;
@@ -87,7 +87,7 @@ export function readSnapshot({ context }: Envelope, { state }: Checkpoint, class
 }
 
 export function restoreSnapshot(run: RunState, snapshot: Snapshot, chain: DurableChain): void {
-  const revive = (frames: Frames): Execution =>
+  const revive = (frames: Frames): Execution<RunState> =>
     chain.revive(
       snapshot.context,
       frames.reduce<RunState>((parent, locals) => new RestoredView(run.environment, undefined, parent, locals), run),
@@ -98,7 +98,7 @@ export function restoreSnapshot(run: RunState, snapshot: Snapshot, chain: Durabl
     for (const frames of snapshot[list] ?? []) ledger[list].push(revive(frames));
 }
 
-function framesOf({ run }: Execution, classes: Classes): Frames {
+function framesOf({ run }: Execution<RunState>, classes: Classes): Frames {
   const frames: Frames[number][] = [{ step: run.locals!.step }];
   for (let view = run.parent; view; view = view.parent) {
     const { locals } = view;

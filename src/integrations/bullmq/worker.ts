@@ -105,7 +105,8 @@ export class QueueWorker implements Worker {
 
   /** BullMQ stops renewing a lock by the job's id, so a go that lost its lock must not end before a later one here. */
   private async take(job: Job<Envelope>, token: string): Promise<Result> {
-    const [id, latest] = [job.id!, this.latest];
+    const id = job.id!;
+    const { latest } = this;
     const processing = this.process(job, token);
     latest.set(id, processing);
     try {

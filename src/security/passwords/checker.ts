@@ -69,7 +69,10 @@ export class PasswordChecker {
     if (known && known.until > Date.now()) return known.result;
     const result = hashing.push(run);
     this.checks.set(key, { result, until: Date.now() + REMEMBERED_MS });
-    const right = await result.catch((error: unknown) => (this.checks.delete(key), Promise.reject(error)));
+    const right = await result.catch((error: unknown) => {
+      this.checks.delete(key);
+      throw error;
+    });
     if (!right) this.checks.delete(key);
     else if (this.checks.size > MOST_REMEMBERED) this.checks.delete(this.checks.keys().next().value!);
     return right;

@@ -73,7 +73,10 @@ export function lockOutRealm(options: LockOutRealmOptions): Realm {
     // Guesses by a stranger must not sign out a user whom a certificate, a proxy or a session vouches for.
     findUser,
     digest: digest && { ...digest, authenticate: (given) => inTurn(given.name, () => digest.authenticate(given)) },
-    start: (environment) => ((logger = environment.logger), realm.start(environment)),
+    start: (environment) => {
+      logger = environment.logger;
+      return realm.start(environment);
+    },
     stop: () => realm.stop(),
   });
 }

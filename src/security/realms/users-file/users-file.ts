@@ -93,6 +93,9 @@ export function usersFileRealm(options: UsersFileRealmOptions): Realm {
 
   return CheckedRealm.of({
     ...accountRealm(checker, find),
-    start: (environment) => ((logger = environment.logger), load()),
+    start: (environment) => {
+      logger = environment.logger;
+      return load();
+    },
   });
 }

@@ -1,17 +1,16 @@
 import type { Outcome } from '../../contract/outcome';
-import type { Block } from '../plan/composite';
 import { flatten, type ChainPlan } from '../plan/plan';
+import { giveStop, type Block, type Continuation } from '../run/block';
 import type { Environment } from '../run/environment';
 import { andThen, drive } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { outcomeOf, type Stop } from '../run/stop';
 import { unwind, type Unwinding } from '../run/unwind';
-import { StepCompiler } from './compile-steps';
-import { generate, type Opening } from './generate';
-import { giveStop, type End } from './link';
+import { generate, type GenerateOptions } from './generate';
 import { observeRun } from './observe';
-import type { Row } from './row';
-import { createWalker } from './sequence';
+import { ResolvedSteps } from './resolved-steps';
+import type { IsDone } from './sequence';
+import { StepCompiler } from './step-compiler';
 
 export interface CompiledChain {
   readonly plan: ChainPlan;
@@ -25,33 +24,36 @@ export interface CompiledChain {
    */
   readonly start: (context: unknown, run: RunState) => unknown;
   /** The same as one generated function that makes its own context and run, where that is possible. */
-  fuse<T>(opening: Opening): T | undefined;
+  fuse<T>(options: GenerateOptions): T | undefined;
   /** What `startRunSync` made of it, once it has been asked. */
   sync: ((context: unknown) => Outcome) | undefined;
 }
 
-export function compileChain(plan: ChainPlan, environment: Environment, isDone?: Row['isDone']): CompiledChain {
+export function compileChain(plan: ChainPlan, environment: Environment, isDone?: IsDone): CompiledChain {
   const all = [...plan.nodes, ...plan.tail];
-  const steps = new StepCompiler(environment, all, isDone);
+  const steps = new ResolvedSteps(environment, all);
+  const compiler = new StepCompiler(steps, { isDone });
   const asyncStep = flatten(all).find((node) => (node.composite ? node.composite.async : steps.isAsync(node)))?.name;
   const async = plan.async || asyncStep !== undefined;
 
-  const row = steps.row(plan.nodes, { cancellable: !plan.woven, promised: plan.woven && async, depth: 0 });
-  const walker = createWalker(row);
-  const unwinding: Unwinding = { woven: plan.woven, async, tail: plan.tail.map((node) => steps.block([node])) };
+  const sequence = compiler.sequence(plan.nodes, { cancellable: !plan.woven, promised: plan.woven && async, depth: 0 });
+  const unwinding: Unwinding = { woven: plan.woven, async, tail: plan.tail.map((node) => compiler.block([node])) };
   const unwindThen =
-    <T>(end: End<T>): End<T> =>
+    <T>(then: Continuation<T>): Continuation<T> =>
     (context, run, stop) =>
-      andThen(drive(unwind(unwinding, context, run, stop)), () => end(context, run, stop));
+      andThen(drive(unwind(unwinding, context, run, stop)), () => then(context, run, stop));
 
   const give = plan.woven ? giveResult : giveOutcome;
   const { activity } = environment;
-  const leaveAndGive: End<unknown> = (context, run, stop) => (activity.leave(), give(context, run, stop));
+  const leaveAndGive: Continuation<unknown> = (context, run, stop) => {
+    activity.leave();
+    return give(context, run, stop);
+  };
   const deliver = plan.woven && !async ? give : leaveAndGive;
 
   if (environment.observers.length > 0) {
     const settle = unwindThen(giveStop);
-    const whole: Block = (context, run) => walker.from(context, run, settle, 0);
+    const whole: Block = (context, run) => sequence.from(context, run, settle, 0);
     const observed = observeRun([...environment.observers], plan.name, whole);
     const start: CompiledChain['start'] = (context, run) =>
       andThen(observed(context, run), (stop) => deliver(context, run, stop));
@@ -60,13 +62,13 @@ export function compileChain(plan: ChainPlan, environment: Environment, isDone?:
 
   const unwindAndDeliver = unwindThen(deliver);
   // A run with no ledger has nothing to undo, tell or dispose.
-  const shortcut: End<unknown> = (context, run, stop) =>
+  const shortcut: Continuation<unknown> = (context, run, stop) =>
     run.shared === undefined ? deliver(context, run, stop) : unwindAndDeliver(context, run, stop);
-  const end = plan.tail.length > 0 ? unwindAndDeliver : shortcut;
-  const fuse = <T>(opening: Opening): T | undefined =>
-    generate(row, walker, { ...opening, scope: { ...opening.scope, end } });
+  const then = plan.tail.length > 0 ? unwindAndDeliver : shortcut;
+  const fuse = <T>(options: GenerateOptions): T | undefined =>
+    generate(sequence, { ...options, scope: { ...options.scope, then } });
   const start: CompiledChain['start'] =
-    fuse({ parameters: 'c, r' }) ?? ((context, run) => walker.from(context, run, end, 0));
+    fuse({ parameters: 'c, r' }) ?? ((context, run) => sequence.from(context, run, then, 0));
   return { plan, environment, async, asyncStep, start, fuse, sync: undefined };
 }
 

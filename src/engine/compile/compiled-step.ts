@@ -3,42 +3,39 @@ import { Ending } from '../../contract/verdict';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
-import { failure, Stop, type Progress } from '../run/stop';
+import { failure, Stop } from '../run/stop';
 
-/** A compiled step: something to call, and how to read what it returns. */
-export interface Link {
+/** Something to call, and how to read what it returns. */
+export interface CompiledStep {
   readonly name: string;
   readonly target: { handle(context: unknown, run: RunState): unknown };
   readonly async: boolean;
   readonly body: boolean;
 }
 
-/** Called with the way some steps ended. Passing it down, rather than chaining on a promise, saves a tick. */
-export type End<T> = (context: unknown, run: RunState, stop: Stop | undefined) => MaybePromise<T>;
-
-/** Compiled steps. They throw only what `end` throws. */
-export type Segment = <T>(context: unknown, run: RunState, end: End<T>) => MaybePromise<T>;
-
-export const giveStop: End<Stop | undefined> = (_context, _run, stop) => stop;
-
-/** Calls one link. */
-export function perform(link: Link, context: unknown, run: RunState): Progress {
+/** Calls one step. */
+export function perform(step: CompiledStep, context: unknown, run: RunState): MaybePromise<Stop | undefined> {
   let returned: unknown;
   try {
-    returned = link.target.handle(context, run);
+    returned = step.target.handle(context, run);
   } catch (error) {
-    return failure(error, link.name);
+    return failure(error, step.name);
   }
-  return interpret(link, context, run, returned);
+  return interpret(step, context, run, returned);
 }
 
-/** Reads what a link returned, waiting for it if it is a promise. */
-export function interpret(link: Link, context: unknown, run: RunState, returned: unknown): Progress {
-  if (!isThenable(returned)) return readSettled(link, context, run, returned);
-  if (!link.async) noteSurprise(link.name, run);
+/** Reads what a step returned, waiting for it if it is a promise. */
+export function interpret(
+  step: CompiledStep,
+  context: unknown,
+  run: RunState,
+  returned: unknown,
+): MaybePromise<Stop | undefined> {
+  if (!isThenable(returned)) return readSettled(step, context, run, returned);
+  if (!step.async) noteSurprise(step.name, run);
   return Promise.resolve(returned).then(
-    (value) => readSettled(link, context, run, value),
-    (error: unknown) => failure(error, link.name),
+    (value) => readSettled(step, context, run, value),
+    (error: unknown) => failure(error, step.name),
   );
 }
 
@@ -46,8 +43,8 @@ export function noteSurprise(name: string, run: RunState): void {
   run.ledger.surprise ??= { name, run };
 }
 
-function readSettled(link: Link, context: unknown, run: RunState, value: unknown): Stop | undefined {
-  if (!link.body) return readVerdict(value, link.name, run);
+function readSettled(step: CompiledStep, context: unknown, run: RunState, value: unknown): Stop | undefined {
+  if (!step.body) return readVerdict(value, step.name, run);
   run.value = (context as AnyCall).result = value;
   return undefined;
 }

@@ -1,0 +1,13 @@
+/** The instances that a run has, and what disposes of them. */
+export interface Scope {
+  /** By provider. */
+  instances: Map<object, unknown> | undefined;
+  disposers: { name: string; dispose: () => unknown }[] | undefined;
+  /** Set once they are disposed. */
+  closed: boolean;
+}
+
+/** As much of a run as a container needs to keep instances for it. */
+export interface ScopeOwner {
+  readonly ledger: Scope;
+}
