@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Outcome } from '../../contract/outcome';
-import type { CompiledChain } from '../../engine/compile/compile';
+import type { CompiledChain } from '../../engine/compile/compiled-chain';
 import { startRun } from '../../engine/compile/start';
 import { HttpError } from '../../errors/http-error';
 import { RejectedError } from '../../errors/rejected-error';
