@@ -1,12 +1,61 @@
-// node bench/run.mjs [--rounds N] [--write]      --write puts the figures into docs/performance.md
+// The calls and start-up. docs/performance.md lists the options.
+import { execFileSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
-import { measureCalls } from './calls.mjs';
-import { report, writeFigures } from './report.mjs';
-import { measureStartUp } from './start-up.mjs';
+import { ambientFigures, callFigures, rowFigures } from './calls/figures.mjs';
+import { measureRow } from './calls/measure.mjs';
+import { ROWS } from './calls/rows.mjs';
+import { machine, writeFigures } from './report.mjs';
+import { startUpFigures } from './start-up/figures.mjs';
+import { measureStartUp } from './start-up/measure.mjs';
 
-const { values } = parseArgs({ options: { rounds: { type: 'string', default: '31' }, write: { type: 'boolean' } } });
-const rounds = Number(values.rounds);
-const figures = report(await measureCalls(rounds), measureStartUp(Math.ceil(rounds / 3)));
-console.log(figures);
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    processes: { type: 'string', default: '3' },
+    rounds: { type: 'string', default: '7' },
+    only: { type: 'string', multiple: true },
+    baseline: { type: 'string' },
+    'other-node': { type: 'string' },
+    write: { type: 'boolean' },
+  },
+});
+const { only, baseline, 'other-node': otherNode } = values;
+const settings = { only, baseline, processes: Number(values.processes), rounds: Number(values.rounds) };
 
-if (values.write) writeFigures('performance.md', figures);
+async function measureRows(names, execPath) {
+  const rows = {};
+  for (const name of names) rows[name] = await measureRow(name, { ...settings, execPath });
+  return rows;
+}
+
+async function reportAll() {
+  const rows = await measureRows(Object.keys(ROWS));
+  const ambient = { [process.versions.node]: rows };
+  if (otherNode) {
+    const version = execFileSync(otherNode, ['-p', 'process.versions.node'], { encoding: 'utf8' }).trim();
+    ambient[version] = await measureRows(['ambient-sync', 'ambient-realistic'], otherNode);
+  }
+  const figures = {
+    machine: machine(),
+    ...callFigures(rows),
+    ambient: ambientFigures(ambient),
+    'start-up': startUpFigures(measureStartUp(settings.rounds)),
+  };
+  console.log(Object.values(figures).join('\n\n'));
+  if (values.write) for (const [name, text] of Object.entries(figures)) writeFigures(name, text);
+}
+
+async function reportSome(names) {
+  const known = [...Object.keys(ROWS), 'start-up'];
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown) throw new Error(`There is no row '${unknown}'. The rows are: ${known.join(', ')}.`);
+  if (values.write) throw new Error('--write takes a whole run. Leave out the rows, --only and --baseline.');
+  for (const name of names) {
+    if (name === 'start-up') console.log(`${startUpFigures(measureStartUp(settings.rounds))}\n`);
+    else console.log(`${rowFigures(name, await measureRow(name, settings))}\n`);
+  }
+}
+
+if (positionals.length > 0) await reportSome(positionals);
+else if (only || baseline) await reportSome(Object.keys(ROWS));
+else await reportAll();

@@ -1,4 +1,6 @@
 // Imports a framework, declares components as the compiler would, starts them, and prints the time and peak memory.
+const { load } = require('../subject.cjs');
+
 const started = performance.now();
 const [name, argument] = process.argv.slice(2);
 let made = 0;
@@ -21,12 +23,12 @@ function declare(decorator) {
 
 const contenders = {
   async pipeweave() {
-    const { bootstrap, Component } = require('../dist');
+    const { bootstrap, Component } = load();
     await bootstrap({ components: declare(Component) });
   },
   tsyringe() {
-    require('../node_modules/reflect-metadata');
-    const { container, singleton } = require('../node_modules/tsyringe');
+    require('../../node_modules/reflect-metadata');
+    const { container, singleton } = require('../../node_modules/tsyringe');
     for (const type of declare(singleton)) container.resolve(type);
   },
   async NestJS() {
@@ -37,7 +39,7 @@ const contenders = {
     await require('@nestjs/core').NestFactory.createApplicationContext(Root, { logger: false });
   },
   async scan() {
-    await require('../dist').bootstrap({ scan: [process.argv[4]] });
+    await load().bootstrap({ scan: [process.argv[4]] });
     made = globalThis.constructed;
   },
   import() {

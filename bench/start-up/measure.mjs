@@ -3,10 +3,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { median } from './report.mjs';
+import { folder as subject } from '../subject.cjs';
 
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const dist = JSON.stringify(path('../dist'));
+const dist = JSON.stringify(join(subject, 'dist'));
 
 function typedHandlers(decorated) {
   const services = Array.from(
@@ -33,14 +33,14 @@ function timeCompiler(folder, decorated) {
     'typed.ts',
   ];
   const started = performance.now();
-  execFileSync(process.execPath, [path('../node_modules/typescript/bin/tsc'), ...flags], {
+  execFileSync(process.execPath, [path('../../node_modules/typescript/bin/tsc'), ...flags], {
     cwd: folder,
     stdio: 'inherit',
   });
   return { ms: performance.now() - started };
 }
 
-/** Milliseconds and peak megabytes of a fresh process, by what it did. */
+/** Milliseconds and peak megabytes of each fresh process, by what it did. */
 export function measureStartUp(rounds) {
   const folder = mkdtempSync(join(tmpdir(), 'pipeweave-bench-'));
   try {
@@ -52,15 +52,13 @@ export function measureStartUp(rounds) {
     const cases = ['pipeweave 1000', 'NestJS 1000', 'tsyringe 1000', 'pipeweave 10000', 'scan 1000', 'import 1000'];
     const runs = Array.from({ length: rounds }, () =>
       cases.map((name) =>
-        JSON.parse(execFileSync(process.execPath, [path('./start-worker.cjs'), ...name.split(' '), folder])),
+        JSON.parse(execFileSync(process.execPath, [path('./worker.cjs'), ...name.split(' '), folder])),
       ),
     );
-    const summary = (index) =>
-      Object.fromEntries(['ms', 'mb'].map((key) => [key, median(runs.map((run) => run[index][key]))]));
     return {
-      ...Object.fromEntries(cases.map((name, index) => [name, summary(index)])),
-      'tsc decorated': timeCompiler(folder, true),
-      'tsc plain': timeCompiler(folder, false),
+      ...Object.fromEntries(cases.map((name, index) => [name, runs.map((run) => run[index])])),
+      'tsc decorated': [timeCompiler(folder, true)],
+      'tsc plain': [timeCompiler(folder, false)],
     };
   } finally {
     rmSync(folder, { recursive: true });
