@@ -24,6 +24,19 @@ export function arrange(chain: string, bindings: readonly Binding[], report: Rep
   return sorted.flatMap(({ node, order, reason }) => (node ? [{ ...node, placement: { order, reason } }] : []));
 }
 
+/**
+ * The same for the bindings of a class and of each token that it stands for, which may have been numbered apart.
+ * If together they tie, each group keeps its own order and a warning says so.
+ */
+export function arrangeGroups(chain: string, groups: readonly Binding[][], report: ReportAbout): StepNode[] {
+  const [tie] = groups.length > 1 ? sortItems(groups.flat()).ties : [];
+  if (!tie) return arrange(chain, groups.flat(), report);
+  const fix = 'Give each an order of its own.';
+  const message = `Nothing decides the order of ${namesOf(tie)} in ${chain}, so the handlers of its tokens run before those of its class. ${fix}`;
+  report({ kind: 'order-tie', message, involved: involve(...tie), warning: true });
+  return groups.flatMap((group) => arrange(chain, group, report));
+}
+
 function namesOf(bindings: readonly Binding[]): string {
   const names = bindings.map(({ name }) => name).sort();
   return names.length === 1 ? names[0] : `${names.slice(0, -1).join(', ')} and ${names.at(-1)}`;

@@ -1,4 +1,4 @@
-import { involve, type Report } from '../container/node';
+import { involve, type Finding, type Report } from '../container/node';
 import { nameOf, type Class } from '../contract/token';
 import type { BindingDeclaration } from '../decorators/declarations';
 import { listOf, unwrap } from '../decorators/dependency';
@@ -47,8 +47,7 @@ export class Bindings {
       const defined = (key: string, value: unknown): Class[] => {
         const result = unwrap(value);
         if (typeof result === 'function') return [result as Class];
-        const message = `The ${key} of @Pipeline on ${name} is ${String(result)}, as an import cycle causes. Write ${key}: () => X.`;
-        this.report({ kind: 'import-cycle', message, involved: involve({ name, site }) });
+        this.report({ ...notAClass(key, name, result), involved: involve({ name, site }) });
         return [];
       };
       const [before, after] = (['before', 'after'] as const).map((key) =>
@@ -133,4 +132,16 @@ export class Bindings {
     if (!lists.has(subject)) lists.set(subject, []);
     return lists.get(subject)!;
   }
+}
+
+function notAClass(key: string, handler: string, value: unknown): Pick<Finding, 'kind' | 'message'> {
+  const opening = `The ${key} of @Pipeline on ${handler} is`;
+  if (value === undefined) {
+    return { kind: 'import-cycle', message: `${opening} undefined, as an import cycle causes. Write ${key}: () => X.` };
+  }
+  const message =
+    typeof value === 'symbol' || typeof value === 'string'
+      ? `${opening} the token ${nameOf(value)}, but it must be a class. Name the class that provides it, or make the token an abstract class.`
+      : `${opening} not a class. Name the class itself.`;
+  return { kind: 'invalid-declaration', message };
 }

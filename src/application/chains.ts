@@ -1,18 +1,20 @@
-import { involve, type Report } from '../container/node';
+import { involve, type Finding } from '../container/node';
 import { lineageOf, nameOf, type Class } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
 import { allMethodsOf } from '../decorators/methods';
-import { groupBy } from '../engine/plan/group-by';
 import { planStep, type ChainPlan, type Planner, type StepNode } from '../engine/plan/plan';
 import { nearestName } from '../errors/nearest-name';
-import { bodyNode, type Method } from '../weave/body';
-import { arrange } from './arrange';
+import { bodyNode } from '../weave/body';
+import { findMethod, type Subject } from '../weave/subject';
+import { arrange, arrangeGroups } from './arrange';
 import type { Binding, Bindings } from './bindings';
 import type { ReportAbout } from './problems';
 
 /** A chain of an application, with what it belongs to: a context class, or a service class and a method. */
 export interface BoundChain extends ChainPlan {
   readonly subject: Class;
+  /** Every class whose bindings count: the subject, its bases, and the tokens that it stands for. */
+  readonly classes: readonly Class[];
   readonly method?: string;
   /** Whether it is a method listed in `implement`. */
   readonly bodyless?: boolean;
@@ -28,45 +30,51 @@ export function planRoutes(bindings: Bindings, report: ReportAbout): BoundChain[
     );
     const name = nameOf(subject);
     const { head, tail } = bindings.ends;
-    return { name, subject, nodes: [...head, ...arrange(name, inherited, report)], tail, woven: false, async: false };
+    const nodes = [...head, ...arrange(name, inherited, report)];
+    return { name, subject, classes: lineage, nodes, tail, woven: false, async: false };
   });
 }
 
-/** One chain for each method of `service` that has handlers. `sources` is its application's bindings, and its parents'. */
+/**
+ * One chain for each method of `subject` that has handlers. `sources` is its application's bindings, and its parents'.
+ * Unless it is `constructed` by the application, an instance may have a method that its classes only declare.
+ */
 export function planMethods(
-  service: Class<object>,
+  subject: Subject,
+  constructed: boolean,
   sources: readonly Bindings[],
   planner: Planner,
   report: ReportAbout,
 ): BoundChain[] {
-  const lineage = lineageOf(service);
-  const bound = lineage.flatMap((ancestor) => sources.flatMap(({ byService }) => byService.get(ancestor) ?? []));
-  const decorated = allMethodsOf(service).filter((declaration) => declaration.kind === 'step');
+  const { type: service, tokens, classes, named } = subject;
+  const groups = boundTo(subject, sources);
+  const decorated = [...new Set([...tokens, service].flatMap(allMethodsOf))].filter((role) => role.kind === 'step');
   const implement = new Map(
-    lineage.toReversed().flatMap((type) => Object.entries(declarationOf(type)?.implement ?? {})),
+    classes.toReversed().flatMap((type) => Object.entries(declarationOf(type)?.implement ?? {})),
   );
-  if (bound.length + decorated.length + implement.size === 0) return [];
+  if (groups.length + decorated.length + implement.size === 0) return [];
 
-  const self = { name: nameOf(service), site: siteOf(service) };
-  const byMethod = groupBy(
-    bound.filter(({ where }) => where?.(service) ?? true),
-    (binding) => binding.method!,
-  );
-  const methods = new Set([...byMethod.keys(), ...decorated.map(({ method }) => method), ...implement.keys()]);
+  const self = { name: nameOf(named), site: siteOf(named) };
+  const methods = new Set([...[...groups.flat(), ...decorated].map(({ method }) => method!), ...implement.keys()]);
   return [...methods].flatMap((method) => {
     const name = `${self.name}.${method}`;
-    const bindings = byMethod.get(method) ?? [];
-    const body = methodOf(service, method);
-    if (!body && !implement.has(method)) {
-      report(unknownMethod(service, method, [...implement.keys()], bindings), bindings);
-      return [];
+    const grouped = groups.map((group) => group.filter((binding) => binding.method === method));
+    const bindings = grouped.flat();
+    const body = findMethod(subject, method)?.body;
+    const bodyless = !body && implement.has(method);
+    if (!body && !bodyless) {
+      const nearest = nearestName(method, [...methodNamesOf(subject), ...implement.keys()]);
+      if (constructed || nearest) {
+        report(unknownMethod(named, method, nearest, bindings), bindings);
+        return [];
+      }
     }
     if (body && Object.hasOwn(declarationOf(service)?.implement ?? {}, method)) {
       const message = `${name} is listed in implement, but it has a body. Remove one of the two.`;
       report({ kind: 'invalid-declaration', message, involved: involve(self) });
     }
     // A handler that is switched off does not count: the method would return true having done nothing.
-    if (!body && !bindings.some(({ node, identity }) => node ?? !planner.skips?.(identity))) {
+    if (bodyless && !bindings.some(({ node, identity }) => node ?? !planner.skips?.(identity))) {
       const fix = `Bind one with @Pipeline({ service: ${self.name}, method: '${method}' }), and see that its file is scanned.`;
       report({ kind: 'no-handler', message: `${name} has no body and no handler. ${fix}`, involved: involve(self) });
     }
@@ -77,27 +85,42 @@ export function planMethods(
         return node ? [{ ...node, site, placement: { reason: `${decorator} on the method` } }] : [];
       }),
     );
-    const ordered = arrange(name, bindings, report);
-    if (body && leading.length + ordered.length === 0 && !implement.has(method)) return [];
+    const ordered = arrangeGroups(
+      name,
+      grouped.filter((group) => group.length > 0),
+      report,
+    );
+    if (leading.length + ordered.length === 0 && !implement.has(method)) return [];
     const nodes = [...leading, ...ordered, bodyNode(name, body, self.site)];
     const async = implement.get(method) === 'async';
-    return [{ name, subject: service, method, bodyless: !body, nodes, tail: [], woven: true, async }];
+    return [{ name, subject: named, classes, method, bodyless, nodes, tail: [], woven: true, async }];
   });
 }
 
-/** Looks at descriptors, so that no getter runs. */
-function methodOf(service: Class, name: string): Method | undefined {
-  if (name === 'constructor') return undefined;
-  for (const { prototype } of lineageOf(service)) {
-    const descriptor = Object.getOwnPropertyDescriptor(prototype, name);
-    if (descriptor) return typeof descriptor.value === 'function' ? descriptor.value : undefined;
+/** The bindings of each token and then of the class, leaving out any that would run a handler a second time. */
+function boundTo({ type, tokens }: Subject, sources: readonly Bindings[]): Binding[][] {
+  const groups: Binding[][] = [];
+  for (const known of [type, ...tokens]) {
+    const taken = groups.flat();
+    const group = lineageOf(known)
+      .flatMap((ancestor) => sources.flatMap(({ byService }) => byService.get(ancestor) ?? []))
+      // A stand-in is covered wherever its token would be.
+      .filter(({ where }) => !where || where(type) || (known !== type && where(known)))
+      .filter(({ identity, method }) => !taken.some((other) => other.identity === identity && other.method === method));
+    if (group.length > 0) groups.unshift(group);
   }
-  return undefined;
+  return groups;
 }
 
-function unknownMethod(service: Class, method: string, implemented: string[], users: Binding[]): Parameters<Report>[0] {
-  const names = lineageOf(service).flatMap(({ prototype }) => Object.getOwnPropertyNames(prototype));
-  const nearest = nearestName(method, [...names.filter((name) => methodOf(service, name)), ...implemented]);
+/** Looks at descriptors, so that no getter runs. */
+function methodNamesOf({ classes }: Subject): string[] {
+  return classes
+    .flatMap(({ prototype }) => Object.entries(Object.getOwnPropertyDescriptors(prototype)))
+    .filter(([name, { value }]) => name !== 'constructor' && typeof value === 'function')
+    .map(([name]) => name);
+}
+
+function unknownMethod(service: Class, method: string, nearest: string | undefined, users: Binding[]): Finding {
   const message = [
     `${nameOf(service)} has no method '${method}'.`,
     ...(nearest ? [`Did you mean '${nearest}'?`] : []),

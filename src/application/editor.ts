@@ -1,6 +1,6 @@
 import type { MethodName } from '../contract/call';
 import type { Step } from '../contract/handler';
-import { lineageOf, type Class } from '../contract/token';
+import type { Class } from '../contract/token';
 import { isAsyncComposite, isAsyncPlan, type StepNode } from '../engine/plan/plan';
 import { CallSite } from '../errors/call-site';
 import { checkKeys, invalidOption } from '../errors/options';
@@ -71,8 +71,7 @@ export function supersedes(later: Edit, earlier: Edit): boolean {
 /** A chain as it was planned, with the edits made to it. Each edit that finds its handler is added to `used`. */
 export function applyEdits(chain: BoundChain, all: readonly Edit[], used?: Set<Edit>): BoundChain {
   const edits = all.filter(
-    ({ subject, method }) =>
-      (!subject || lineageOf(chain.subject).includes(subject as Class<object>)) && (!method || method === chain.method),
+    ({ subject, method }) => (!subject || chain.classes.includes(subject)) && (!method || method === chain.method),
   );
   let changed = false;
 

@@ -3,16 +3,21 @@ import { involve, type Report } from '../container/node';
 import type { Class } from '../contract/token';
 import { compileChain } from '../engine/compile/compiled-chain';
 import { ChainSlot } from '../engine/compile/slot';
+import { groupBy } from '../engine/plan/group-by';
 import { isAsyncPlan, planStep, stepName } from '../engine/plan/plan';
 import type { Environment } from '../engine/run/environment';
+import type { Subject, Subjects } from '../weave/subject';
+import type { ChainSource } from '../weave/weaver';
 import type { BoundChain } from './chains';
 import { applyEdits, supersedes, type Edit } from './editor';
 import { classesIn, type Plan } from './plan';
 
 /** The chains of a running application, each in its slot. */
-export class LiveChains {
+export class LiveChains implements ChainSource {
+  readonly subjects: Subjects;
+  readonly warn: Report;
   readonly routes = new Map<Class, ChainSlot>();
-  private readonly methods = new Map<Class, ReadonlyMap<string, ChainSlot>>();
+  private readonly methods = new Map<Subject, ReadonlyMap<string, ChainSlot>>();
   /** Each slot's chain as it was planned. */
   private readonly planned = new Map<ChainSlot, BoundChain>();
   private edits: readonly Edit[] = [];
@@ -21,23 +26,34 @@ export class LiveChains {
     private readonly plan: Plan,
     private readonly environment: Environment,
   ) {
+    this.subjects = plan.subjects;
+    this.warn = plan.warn;
     for (const chain of plan.routes) this.routes.set(chain.subject, this.open(chain));
-    for (const type of plan.methods.keys()) this.methodsOf(type as Class<object>);
+    for (const subject of plan.methods.keys()) this.slotsOf(subject);
   }
 
+  /** A token's chain, planned ahead for a factory, gives way to the like chain of the stand-in that it then gave. */
   get current(): BoundChain[] {
-    return [...this.planned.keys()].map((slot) => slot.plan as BoundChain);
+    const chains = [...this.planned.keys()].map((slot) => slot.plan as BoundChain);
+    return [...groupBy(chains, ({ subject }) => subject).values()].flatMap((related) => [
+      ...new Map(related.map((chain) => [[chain.name, ...chain.nodes.map(({ name }) => name)].join(), chain])).values(),
+    ]);
   }
 
   /** What a factory returns may be of a class that nobody has planned yet. */
-  methodsOf(type: Class<object>): ReadonlyMap<string, ChainSlot> {
-    let slots = this.methods.get(type);
+  slotsOf(subject: Subject): ReadonlyMap<string, ChainSlot> {
+    let slots = this.methods.get(subject);
     if (!slots) {
-      const chains =
-        this.plan.methods.get(type) ?? this.plan.graph.amend((report) => this.plan.methodsOf(type, report));
-      this.methods.set(type, (slots = new Map(chains.map((chain) => [chain.method!, this.open(chain)]))));
+      const { plan } = this;
+      const chains = plan.methods.get(subject) ?? plan.graph.amend((report) => plan.methodsOf(subject, report));
+      slots = new Map(chains.map((chain) => [chain.method!, this.open(chain)]));
+      this.methods.set(subject, slots);
     }
     return slots;
+  }
+
+  isBodyless(slot: ChainSlot): boolean {
+    return (slot.plan as BoundChain).bodyless === true;
   }
 
   /** Drops what has been compiled, after a change to the environment. */

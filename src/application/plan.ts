@@ -3,10 +3,12 @@ import { involve, type Report } from '../container/node';
 import { valueNode } from '../container/nodes';
 import { nameOf, type Class } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
+import { methodsOf } from '../decorators/methods';
 import type { Provider } from '../decorators/provide';
 import { flatten, type Planner, type StepNode } from '../engine/plan/plan';
 import type { WiringProblem } from '../errors/wiring-error';
 import { PipelineExecutor } from '../executor/executor';
+import { Subjects, type Subject } from '../weave/subject';
 import { Bindings, type Binding } from './bindings';
 import { planMethods, planRoutes, type BoundChain } from './chains';
 import { discover, type Discovery, type Request } from './discover';
@@ -30,8 +32,11 @@ export interface Adjustments {
 /** Loads an application's files and checks all of its wiring. Only classes with route tables are constructed. */
 export async function planApplication(request: Request, adjustments: Adjustments = {}): Promise<Plan> {
   const problems: WiringProblem[] = [];
-  const discovery = await discover(request, (problem) => void problems.push(problem));
-  return new Plan(discovery, adjustments, problems);
+  const warnings: WiringProblem[] = [];
+  const discovery = await discover(request, (problem) => void (problem.warning ? warnings : problems).push(problem));
+  const plan = new Plan(discovery, adjustments, problems);
+  warnings.forEach(plan.warn);
+  return plan;
 }
 
 /** All that is known of an application before it is wired. It may be started only if `problems` is empty. */
@@ -42,8 +47,13 @@ export class Plan {
   readonly classes: readonly Class<object>[];
   readonly registrar: Registrar;
   readonly routes: readonly BoundChain[];
-  /** The chains of each class that has been looked at. */
-  readonly methods = new Map<Class, readonly BoundChain[]>();
+  readonly subjects = new Subjects((type) => this.hasSay(type));
+  /** The chains of each subject that has been looked at. */
+  readonly methods = new Map<Subject, readonly BoundChain[]>();
+  /** Faults that do not stop the application. */
+  readonly warnings: WiringProblem[] = [];
+  /** Told of each warning that comes after the application is wired. */
+  onWarning: Report | undefined;
   /** Set when the application is wired. */
   executor: PipelineExecutor | undefined;
   private readonly switches: Switches;
@@ -54,10 +64,10 @@ export class Plan {
     private readonly adjustments: Adjustments,
     readonly problems: WiringProblem[],
   ) {
-    const report = reportInto(problems);
+    const report = reportInto(problems, this.warn);
     const { parent, replace = [], omit = [] } = adjustments;
     this.options = options;
-    this.graph = new Graph(parent?.graph ?? options.parent);
+    this.graph = new Graph(parent?.graph ?? options.parent, this.warn);
     this.switches = new Switches(
       options.profiles ?? parent?.options.profiles ?? [],
       omit,
@@ -82,17 +92,24 @@ export class Plan {
     return [...[...this.methods.values()].flat(), ...this.routes];
   }
 
-  methodsOf(type: Class<object>, report: ReportAbout): readonly BoundChain[] {
-    let chains = this.methods.get(type);
+  readonly warn: Report = ({ warning: _, ...problem }) => {
+    if (this.warnings.some(({ message }) => message === problem.message)) return;
+    this.warnings.push(problem);
+    this.onWarning?.(problem);
+  };
+
+  /** `constructed` says that the application makes the instances, which so have no methods but their class's. */
+  methodsOf(subject: Subject, report: ReportAbout, constructed = false): readonly BoundChain[] {
+    let chains = this.methods.get(subject);
     if (!chains) {
       let faulty = false;
       const noting: ReportAbout = (problem, about) => {
-        faulty = true;
+        faulty ||= !problem.warning;
         report(problem, about);
       };
-      chains = planMethods(type, this.allBindings, this.planner(noting), noting);
+      chains = planMethods(subject, constructed, this.allBindings, this.planner(noting), noting);
       // After start-up a faulty class has to fail again each time, not be remembered as it is.
-      if (!faulty || !this.executor) this.methods.set(type, chains);
+      if (!faulty || !this.executor) this.methods.set(subject, chains);
     }
     return chains;
   }
@@ -107,6 +124,11 @@ export class Plan {
 
   private get allBindings(): Bindings[] {
     return [...(this.adjustments.parent?.allBindings ?? []), this.bindings];
+  }
+
+  private hasSay(type: Class): boolean {
+    const isBound = this.allBindings.some(({ byService }) => byService.has(type));
+    return isBound || declarationOf(type) !== undefined || methodsOf(type).length > 0;
   }
 
   private get bound(): Binding[] {
@@ -146,9 +168,13 @@ export class Plan {
   }
 
   private planServices(report: ReportAbout): void {
-    for (const { type, identifier } of this.graph.nodes) {
-      if (type) this.methodsOf(type, report);
-      if (typeof identifier === 'function' && !type) this.methodsOf(identifier as Class<object>, report);
+    const { graph, subjects } = this;
+    for (const node of graph.nodes) {
+      if (node.type) this.methodsOf(subjects.of(node.type, graph.tokensOf(node)), report, true);
+    }
+    // What a factory gives is not known yet, but it will have at least the chains of its tokens.
+    for (const node of graph.nodes) {
+      if (!node.type && node.kind !== 'alias') this.methodsOf(subjects.of(Object, graph.tokensOf(node)), report);
     }
   }
 

@@ -1,7 +1,8 @@
+import type { Finding, Report } from '../container/node';
 import type { WiringProblem } from '../errors/wiring-error';
 
 /** A `Report` that may be told the declarations at fault, since several subclasses can inherit one fault. */
-export type ReportAbout = (problem: WiringProblem, about?: readonly object[]) => void;
+export type ReportAbout = (problem: Finding, about?: readonly object[]) => void;
 
 /** What a file that failed to load would cause by its absence. */
 const ECHOES_OF_A_SCAN: readonly WiringProblem['kind'][] = ['missing-provider', 'no-handler'];
@@ -11,7 +12,7 @@ export function scanFailed(problems: readonly WiringProblem[]): boolean {
 }
 
 /** Adds to what discovery put in `problems`: each fault once, and none that may only follow from a failed scan. */
-export function reportInto(problems: WiringProblem[]): ReportAbout {
+export function reportInto(problems: WiringProblem[], warn: Report): ReportAbout {
   const incomplete = scanFailed(problems);
   const seen: { kind: WiringProblem['kind']; about: ReadonlySet<object> }[] = [];
   return (problem, about = []) => {
@@ -25,6 +26,7 @@ export function reportInto(problems: WiringProblem[]): ReportAbout {
       if (repeats) return;
       seen.push({ kind, about: new Set(about) });
     }
-    problems.push(problem);
+    if (problem.warning) warn(problem);
+    else problems.push(problem);
   };
 }

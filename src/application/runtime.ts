@@ -8,12 +8,13 @@ import { declarationOf } from '../decorators/declarations';
 import type { Environment, HandlerSource } from '../engine/run/environment';
 import { invalidOption } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
+import { formatProblem } from '../errors/wiring-error';
 import { Pool } from '../executor/pool';
 import { RouteExecutor } from '../executor/route-executor';
 import { Activity } from '../lifecycle/activity';
 import { endsWithin } from '../lifecycle/deadline';
 import { Lifecycle, type LifecycleEvent, type LifecycleState } from '../lifecycle/lifecycle';
-import { defaultLogger, logError } from '../lifecycle/logger';
+import { defaultLogger, logError, logWarning } from '../lifecycle/logger';
 import { Weaver } from '../weave/weaver';
 import type { Application } from './application';
 import { describeApplication, type ApplicationDescription } from './describe';
@@ -28,6 +29,8 @@ const byInjector = new WeakMap<Injector, Runtime>();
 export class Runtime implements Application {
   readonly environment: Environment;
   readonly chains: LiveChains;
+  /** Also weaves objects that another container made: `weave(object, tokens)`. */
+  readonly weaver: Weaver;
   readonly injector: Injector;
   readonly executor: RouteExecutor;
   /** Run before draining begins, last first: how servers and workers stop feeding the application. They must not throw. */
@@ -57,6 +60,8 @@ export class Runtime implements Application {
   ) {
     const { options } = plan;
     const logger = options.logger ?? parent?.environment.logger ?? defaultLogger;
+    plan.onWarning = (problem) => logWarning(logger, formatProblem(problem), { kind: problem.kind });
+    plan.warnings.forEach(plan.onWarning);
     const activity = new Activity();
     this.observers = [...(parent?.observers ?? []), ...(options.observers ?? [])];
     this.environment = {
@@ -70,7 +75,8 @@ export class Runtime implements Application {
     this.pool = new Pool(options.pool ?? {}, activity);
     this.chains = new LiveChains(plan, this.environment);
     this.executor = plan.executor = new RouteExecutor(this.chains.routes, this.pool, parent?.executor);
-    this.injector = new Injector(plan.graph, new Weaver((type) => this.chains.methodsOf(type)), parent?.injector);
+    this.weaver = new Weaver(this.chains, parent?.weaver);
+    this.injector = new Injector(plan.graph, this.weaver, parent?.injector);
     byInjector.set(this.injector, this);
 
     const { residents } = this.injector;

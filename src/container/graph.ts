@@ -18,15 +18,18 @@ export class Graph {
   /** Set by the injector. */
   container: (() => DependencyContainer) | undefined;
   private unchecked: ProviderNode[] = [];
+  private readonly tokens = new Map<ProviderNode, Identifier[]>();
 
   constructor(
     /** Another application's graph, or a plain tsyringe container. Default: the global one. */
-    readonly parent?: Graph | DependencyContainer,
+    readonly parent: Graph | DependencyContainer | undefined,
+    private readonly warn: Report,
   ) {}
 
   add(node: ProviderNode, identifiers: readonly Identifier[] = [node.identifier]): void {
     this.nodes.add(node);
     this.unchecked.push(node);
+    this.tokens.set(node, [...identifiers]);
     for (const identifier of identifiers) {
       const nodes = this.byIdentifier.get(identifier);
       if (nodes) nodes.push(node);
@@ -40,12 +43,18 @@ export class Graph {
     return own || (this.parent instanceof Graph && this.parent.provides(identifier));
   }
 
+  /** Everything that a node's instances are known by, aliases included. */
+  tokensOf(node: ProviderNode): readonly Identifier[] {
+    return this.tokens.get(node) ?? [node.identifier];
+  }
+
   /** Links and checks the nodes added since the last call, and those that they bring in. */
   check(report: Report): void {
     // The iterator also visits the nodes that linking adds.
     for (const node of this.unchecked) for (const need of node.needs) this.link(need, report);
     const added = this.unchecked;
     this.unchecked = [];
+    for (const node of added) this.lendName(node);
     checkGraph(added, this, report);
   }
 
@@ -68,7 +77,7 @@ export class Graph {
   /** Makes a change to a graph in use: all of it, or none of it and a `WiringError`. */
   amend<T>(change: (report: Report) => T): T {
     const problems: WiringProblem[] = [];
-    const report: Report = (problem) => void problems.push(problem);
+    const report: Report = (problem) => (problem.warning ? this.warn(problem) : void problems.push(problem));
     const size = this.nodes.size;
     const result = change(report);
     this.check(report);
@@ -78,7 +87,10 @@ export class Graph {
   }
 
   remove(nodes: readonly ProviderNode[]): void {
-    for (const node of nodes) this.nodes.delete(node);
+    for (const node of nodes) {
+      this.nodes.delete(node);
+      this.tokens.delete(node);
+    }
     for (const [identifier, list] of this.byIdentifier) {
       const kept = list.filter((node) => this.nodes.has(node));
       if (kept.length === 0) this.byIdentifier.delete(identifier);
@@ -90,6 +102,15 @@ export class Graph {
   get baseContainer(): DependencyContainer {
     const { parent = globalContainer() } = this;
     return parent instanceof Graph ? (parent.container?.() ?? parent.baseContainer) : parent;
+  }
+
+  /** An alias's token is also a token of what it leads to. */
+  private lendName(alias: ProviderNode): void {
+    const reached = new Set([alias]);
+    for (const node of reached) {
+      if (node !== alias) this.tokens.get(node)?.push(alias.identifier);
+      if (node.kind === 'alias') for (const target of node.needs[0].nodes) reached.add(target);
+    }
   }
 
   private link(need: Need, report: Report): void {

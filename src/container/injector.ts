@@ -10,20 +10,10 @@ import { prerequisitesOf, type Need, type ProviderNode } from './node';
 import { Residents } from './residents';
 import { sortNodes } from './sort';
 import { createChildContainer, type DependencyContainer } from './tsyringe';
-
-/** How instances come to run their chains. */
-export interface Weaving {
-  /** The class to construct in place of `type`. */
-  subclassOf(type: Class<object>): Class<object>;
-  /** Sees each new value. Returns a function that undoes any change that it made to it. */
-  finish(value: unknown, identifier: Identifier): (() => void) | undefined;
-}
+import type { Weaving } from './weaving';
 
 /** Who a transient is made for, and so who disposes of it: a run, the application, or the caller of `get`. */
 type Holder = ScopeOwner | 'application' | undefined;
-
-/** Objects woven for a run or a caller. Keeping them until close would leak, so the next application to get one undoes it. */
-const leftWoven = new WeakMap<object, { readonly by: Injector; readonly unweave: () => void }>();
 
 const byContainer = new WeakMap<object, Injector>();
 
@@ -35,14 +25,13 @@ export class Injector {
   private readonly reaches = new Map<ProviderNode, boolean>();
   private child: DependencyContainer | undefined;
   private resolution: Map<ProviderNode, unknown> | undefined;
-  stopped = false;
 
   constructor(
     readonly graph: Graph,
     private readonly weaving: Weaving,
     private readonly parent?: Injector,
   ) {
-    this.residents.stack.push('The container', () => (this.stopped = true));
+    this.residents.stack.push('The container', () => weaving.close());
     graph.container = () => this.container;
   }
 
@@ -116,8 +105,11 @@ export class Injector {
     let value: unknown;
     try {
       args = node.needs.map((need) => this.satisfy(need, holder));
-      const type = node.type && (this.weaving.subclassOf(node.type) as new (...args: unknown[]) => object);
-      value = this.guarded(node, () => (node.make ? node.make(args) : new type!(...args)));
+      const blueprint =
+        node.type && !node.make ? this.weaving.blueprintOf(node.type, this.graph.tokensOf(node)) : undefined;
+      value = this.guarded(node, () => (node.make ? node.make(args) : new blueprint!.type(...args)));
+      if (value instanceof Object && Object.getPrototypeOf(value) === blueprint?.type.prototype)
+        blueprint?.finish?.(value);
     } finally {
       this.underWay.delete(node);
       if (outermost) this.resolution = undefined;
@@ -150,11 +142,8 @@ export class Injector {
   /** Weaves a new value, and gives it to whoever will stop and dispose of it. */
   private adopt(node: ProviderNode, value: unknown, args: readonly unknown[], holder: Holder): unknown {
     if (node.kind === 'alias' || node.kind === 'external') return value;
-    const earlier = leftWoven.get(value as object);
-    if (earlier?.by.stopped && leftWoven.delete(value as object)) earlier.unweave();
-    const unweave = this.weaving.finish(value, node.identifier);
-    if (unweave && holder === 'application') this.residents.stack.push(node.name, unweave);
-    else if (unweave) leftWoven.set(value as object, { by: this, unweave });
+    const changed = this.weaving.weave(value, this.graph.tokensOf(node));
+    if (changed && holder === 'application') this.residents.stack.push(node.name, () => this.weaving.unweave(value));
     // A factory that hands on one of its dependencies has made nothing.
     if (node.kind === 'value' || holder === undefined || args.includes(value)) return value;
     if (holder === 'application') this.residents.add(node.name, value);
@@ -165,7 +154,8 @@ export class Injector {
   /** The parent's singleton must not capture what belongs to this application, so such a one is made here. */
   private reachesApplication(node: ProviderNode): boolean {
     if (!this.reaches.has(node)) {
-      const isWoven = (type?: Class<object>): boolean => type !== undefined && this.weaving.subclassOf(type) !== type;
+      const isWoven = (type?: Class<object>): boolean =>
+        type !== undefined && this.weaving.blueprintOf(type, []).finish !== undefined;
       const delayed = (other: ProviderNode): ProviderNode[] =>
         other.needs.flatMap((need) => (need.delay ? need.nodes : []));
       const seen = new Set([node]);

@@ -39,7 +39,10 @@ export interface ProviderNode {
   readonly shared?: () => unknown;
 }
 
-export type Report = (problem: WiringProblem) => void;
+/** A `warning` is logged and stops nothing. It is for a fault that a working program may have. */
+export type Finding = WiringProblem & { readonly warning?: boolean };
+
+export type Report = (problem: Finding) => void;
 
 export function involve(...parties: readonly { name: string; site?: CallSite }[]): WiringProblem['involved'] {
   return parties.map(({ name, site }) => ({ name, location: site?.location }));

@@ -37,15 +37,20 @@ export class WiringError extends PipeweaveError<'PW_WIRING'> {
   constructor(readonly problems: readonly WiringProblem[]) {
     const caused = problems.find((problem) => problem.cause !== undefined);
     const heading = problems.length === 1 ? 'Found 1 wiring problem:' : `Found ${problems.length} wiring problems:`;
-    super('PW_WIRING', [heading, ...problems.map(formatProblem)].join('\n\n'), caused && { cause: caused.cause });
+    super(
+      'PW_WIRING',
+      [heading, ...problems.map((problem, index) => `${index + 1}. ${formatProblem(problem)}`)].join('\n\n'),
+      caused && { cause: caused.cause },
+    );
     this.name = 'WiringError';
     // The message has them all, and Node would print them a second time.
     Object.defineProperty(this, 'problems', { enumerable: false });
   }
 }
 
-function formatProblem(problem: WiringProblem, index: number): string {
-  const lines = [`${index + 1}. ${problem.message}`];
+/** @internal */
+export function formatProblem(problem: WiringProblem): string {
+  const lines = [problem.message];
   if (problem.path && problem.path.length > 1) lines.push(`   Path: ${problem.path.join(' -> ')}`);
   for (const { name, location } of problem.involved) {
     if (location) lines.push(`   ${name} at ${formatLocation(location)}`);

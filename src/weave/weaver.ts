@@ -1,90 +1,186 @@
-import type { Weaving } from '../container/injector';
-import { involve } from '../container/node';
-import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
+import { involve, type Report } from '../container/node';
+import type { Blueprint, Weaving } from '../container/weaving';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import { siteOf } from '../decorators/declarations';
 import type { ChainSlot } from '../engine/compile/slot';
-import { WiringError } from '../errors/wiring-error';
-import type { Method } from './body';
-import { wovenMethod, wovenOwnMethod } from './method';
+import { WiringError, type WiringProblem } from '../errors/wiring-error';
+import { boundCopiesOf } from './bound-copies';
+import { findMethod, type Subject, type Subjects } from './subject';
+import { define, defineOwnMethod, generateSubclass, runsChain, type Slots } from './woven-members';
 
-/** The user's class behind each generated one. */
-const originals = new WeakMap<object, Class<object>>();
-/** Objects that have woven methods of their own, and who wove them. */
-const weavers = new WeakMap<object, Weaver>();
+/** What a weaver needs of its application. */
+export interface ChainSource {
+  readonly subjects: Subjects;
+  /** A subject's chains, by method. */
+  slotsOf(subject: Subject): Slots;
+  /** Whether the method is listed in `implement`, and so needs no body. */
+  isBodyless(slot: ChainSlot): boolean;
+  readonly warn: Report;
+}
+
+/** Whose chains an object runs, and which. */
+interface Woven {
+  readonly by: Weaver;
+  readonly subject: Subject;
+}
+
+/** By the prototype of each generated subclass. */
+const generated = new WeakMap<object, Woven>();
+/** Objects that were given methods of their own, with what those replaced. */
+const changed = new WeakMap<object, Woven & { readonly before: Map<string, PropertyDescriptor | undefined> }>();
 
 /** Makes one application's services run their chains. The user's classes are never changed. */
 export class Weaver implements Weaving {
-  private readonly subclasses = new Map<Class, Class<object>>();
+  private readonly blueprints = new Map<Subject, Blueprint>();
+  private closed = false;
 
-  /** `slotsOf` gives a class's chains, by method. */
-  constructor(private readonly slotsOf: (type: Class<object>) => ReadonlyMap<string, ChainSlot>) {}
+  constructor(
+    private readonly chains: ChainSource,
+    private readonly parent?: Weaver,
+  ) {}
 
-  subclassOf(type: Class<object>): Class<object> {
-    let subclass = this.subclasses.get(type);
-    if (!subclass) this.subclasses.set(type, (subclass = this.generate(type)));
-    return subclass;
-  }
-
-  finish(value: unknown, identifier: Identifier): (() => void) | undefined {
-    if (typeof value !== 'object' || value === null) return undefined;
-    const own = Object.getPrototypeOf(value)?.constructor as Class<object> | undefined;
-    const original = own && originals.get(own);
-    if (original) this.checkFields(value, original);
-    // A stand-in that does not extend the class that it stands for still runs that class's chains.
-    const standsIn = typeof identifier === 'function' && !(own && lineageOf(own).includes(identifier as Class<object>));
-    if (standsIn) return this.weaveObject(value, identifier as Class<object>);
-    return own && !original ? this.weaveObject(value, own) : undefined;
-  }
-
-  private generate(type: Class<object>): Class<object> {
-    const slots = this.slotsOf(type);
-    if (slots.size === 0) return type;
-    const subclass = class extends (type as new (...args: unknown[]) => object) {};
-    Object.defineProperty(subclass, 'name', { value: type.name });
-    for (const [method, slot] of slots)
-      define(subclass.prototype, method, wovenMethod(slot, method, type.prototype[method]));
-    originals.set(subclass, type);
-    return subclass;
-  }
-
-  /** A field would hide the woven method, and its chain would silently never run. */
-  private checkFields(instance: object, type: Class<object>): void {
-    for (const method of this.slotsOf(type).keys()) {
-      // `this.save = this.save.bind(this)` binds the woven method, which is fine.
-      if (!Object.hasOwn(instance, method) || Reflect.get(instance, method)?.name === `bound ${method}`) continue;
-      throw fault(type, `${type.name}.${method} is a field, which hides the woven method. Make it a method.`);
+  blueprintOf(type: Class<object>, tokens: readonly Identifier[]): Blueprint {
+    const subject = this.chains.subjects.of(type, tokens);
+    let blueprint = this.blueprints.get(subject);
+    if (!blueprint) {
+      blueprint = this.draw(subject);
+      this.blueprints.set(subject, blueprint);
     }
+    return blueprint;
   }
 
-  private weaveObject(service: object, type: Class<object>): (() => void) | undefined {
-    const slots = this.slotsOf(type);
-    if (slots.size === 0 || weavers.get(service) === this) return undefined;
-    if (weavers.has(service) || !Object.isExtensible(service)) {
-      const why = weavers.has(service) ? 'another application is using that same object' : 'it is frozen or sealed';
-      throw fault(type, `The object given for ${nameOf(type)} cannot be woven: ${why}. Provide a fresh one.`);
+  weave(value: unknown, tokens: readonly Identifier[]): boolean {
+    if (Object(value) !== value) return false;
+    const service = value as object;
+    if (changed.get(service)?.by.closed) restore(service);
+    const woven = wovenOf(service);
+    const earlier = woven?.by === this ? [woven.subject.type, ...woven.subject.tokens] : [];
+    const subject = this.chains.subjects.of(classOf(service), [...earlier, ...tokens]);
+    if (woven?.by === this && woven.subject === subject) return false;
+    const slots = this.chains.slotsOf(subject);
+    if (slots.size === 0) return false;
+
+    if (woven && woven.by !== this && !woven.by.closed) {
+      // Another application takes its own methods off again when it closes. A parent closes last.
+      const lasts = !changed.has(service) || this.descendsFrom(woven.by);
+      if (lasts && covers(woven.by.chains.slotsOf(woven.subject), slots)) return false;
+      throw cannotWeave(subject, 'another application is using that same object');
     }
-    weavers.set(service, this);
-    const before = [...slots].map(([method, slot]) => {
-      const descriptor = Object.getOwnPropertyDescriptor(service, method);
-      define(service, method, wovenOwnMethod(slot, method, service, Reflect.get(service, method)));
-      return { method, descriptor };
-    });
-    return () => {
-      weavers.delete(service);
-      for (const { method, descriptor } of before) {
-        if (descriptor) Object.defineProperty(service, method, descriptor);
-        else Reflect.deleteProperty(service, method);
-      }
+    restore(service);
+    this.change(service, subject, slots);
+    return true;
+  }
+
+  isWovenByOther(value: unknown): boolean {
+    const by = Object(value) === value ? wovenOf(value as object)?.by : undefined;
+    return by !== undefined && by !== this && !by.closed;
+  }
+
+  unweave(value: unknown): void {
+    if (changed.get(value as object)?.by === this) restore(value as object);
+  }
+
+  close(): void {
+    this.closed = true;
+  }
+
+  private descendsFrom(other: Weaver): boolean {
+    return this.parent !== undefined && (this.parent === other || this.parent.descendsFrom(other));
+  }
+
+  private draw(subject: Subject): Blueprint {
+    const slots = this.chains.slotsOf(subject);
+    if (slots.size === 0) return { type: subject.type as Blueprint['type'] };
+    const type = generateSubclass(subject, slots);
+    generated.set(type.prototype, { by: this, subject });
+    const methods = [...slots.keys()];
+    const finish = (instance: object): void => {
+      for (const method of methods) if (Object.hasOwn(instance, method)) this.uncover(instance, subject, method);
     };
+    return { type, finish };
+  }
+
+  /** An instance's own property hides the woven method, whose chain would then silently never run. */
+  private uncover(instance: object, subject: Subject, method: string): void {
+    const own: unknown = Reflect.get(instance, method);
+    if (runsChain(own)) return;
+    const isBound = typeof own === 'function' && own.name.startsWith('bound ');
+    // Any other function may call the woven method in turn, so weaving it too could run the chain twice.
+    if (!isBound && (typeof own !== 'function' || findMethod(subject, method)?.owner === subject.type)) {
+      const message = `${nameOf(subject.type)}.${method} is a field, which hides the woven method. Make it a method.`;
+      throw new WiringError([problemWith(subject, message)]);
+    }
+    if (!isOpen(instance, method)) throw cannotWeave(subject, 'it is frozen or sealed');
+    defineOwnMethod(instance, method, this.chains.slotsOf(subject).get(method)!, own);
+  }
+
+  /** Gives an object that something else made methods of its own: all of them, or none. */
+  private change(service: object, subject: Subject, slots: Slots): void {
+    const methods = [...slots].map(([method, slot]) => {
+      const current: unknown = Reflect.get(service, method);
+      if (!isOpen(service, method)) throw cannotWeave(subject, 'it is frozen or sealed');
+      if (typeof current !== 'function' && !findMethod(subject, method) && !this.chains.isBodyless(slot)) {
+        throw cannotWeave(subject, `it has no method '${method}', to which a handler is bound`, 'Give it that method.');
+      }
+      return { method, slot, current };
+    });
+
+    const before = new Map<string, PropertyDescriptor | undefined>();
+    const wasWoven = generated.has(Object.getPrototypeOf(service));
+    for (const { method, slot, current } of methods) {
+      const copies = wasWoven ? [] : this.copiesOf(service, subject, method);
+      for (const key of [method, ...copies]) before.set(key, Object.getOwnPropertyDescriptor(service, key));
+      const woven = defineOwnMethod(service, method, slot, current);
+      for (const key of copies) define(service, key, woven);
+    }
+    changed.set(service, { by: this, subject, before });
+  }
+
+  private copiesOf(service: object, subject: Subject, method: string): readonly string[] {
+    const { keys, outOfReach } = boundCopiesOf(service, classOf(service), method);
+    if (outOfReach) {
+      const name = nameOf(subject.named);
+      const fix = `Write (...args) => this.${method}(...args) instead, or let the application construct the class.`;
+      const message = `The object given for ${name} bound ${method} before it could be woven, and that copy runs no handlers. ${fix}`;
+      this.chains.warn(problemWith(subject, message));
+    }
+    return keys;
   }
 }
 
-function define(target: object, name: string, value: Method): void {
-  Object.defineProperty(target, name, { value, writable: true, configurable: true, enumerable: false });
+function wovenOf(service: object): Woven | undefined {
+  return changed.get(service) ?? generated.get(Object.getPrototypeOf(service));
 }
 
-function fault(type: Class, message: string): WiringError {
-  return new WiringError([
-    { kind: 'unknown-method', message, involved: involve({ name: nameOf(type), site: siteOf(type) }) },
-  ]);
+function classOf(service: object): Class<object> {
+  const type: unknown = typeof service === 'function' ? Object : Object.getPrototypeOf(service)?.constructor;
+  return typeof type === 'function' && type.prototype ? (type as Class<object>) : Object;
+}
+
+function isOpen(service: object, method: string): boolean {
+  return Object.getOwnPropertyDescriptor(service, method)?.configurable ?? Object.isExtensible(service);
+}
+
+function restore(service: object): void {
+  for (const [key, descriptor] of changed.get(service)?.before ?? []) {
+    if (descriptor) Reflect.defineProperty(service, key, descriptor);
+    else Reflect.deleteProperty(service, key);
+  }
+  changed.delete(service);
+}
+
+/** Whether `theirs` has every step that `ours` has. */
+function covers(theirs: Slots, ours: Slots): boolean {
+  return [...ours].every(([method, { plan }]) =>
+    plan.nodes.every(({ body, step }) => body || theirs.get(method)?.plan.nodes.some((node) => node.step === step)),
+  );
+}
+
+function cannotWeave(subject: Subject, why: string, fix = 'Provide a fresh one.'): WiringError {
+  const message = `The object given for ${nameOf(subject.named)} cannot be woven: ${why}. ${fix}`;
+  return new WiringError([problemWith(subject, message)]);
+}
+
+function problemWith({ named }: Subject, message: string): WiringProblem {
+  return { kind: 'unknown-method', message, involved: involve({ name: nameOf(named), site: siteOf(named) }) };
 }

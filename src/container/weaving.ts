@@ -1,0 +1,24 @@
+import type { Class, Identifier } from '../contract/token';
+
+/** How to construct an instance that runs its chains. */
+export interface Blueprint {
+  /** The class to construct, which is the user's own if it has no chains. */
+  readonly type: new (...args: unknown[]) => object;
+  /** Present if it has chains. It must see each new instance of `type`. */
+  readonly finish?: (instance: object) => void;
+}
+
+/** How instances come to run their chains. `tokens` is everything that an instance is known by. */
+export interface Weaving {
+  blueprintOf(type: Class<object>, tokens: readonly Identifier[]): Blueprint;
+  /**
+   * Makes a value that anything made run its chains, or throws a `WiringError` that says why it cannot.
+   * It may be called again, with the same tokens or others. Returns whether it changed the value.
+   */
+  weave(value: unknown, tokens: readonly Identifier[]): boolean;
+  /** Whether the value runs the chains of another application, which is still open. */
+  isWovenByOther(value: unknown): boolean;
+  unweave(value: unknown): void;
+  /** From here on, the next application to get an object that this one changed may take it over. */
+  close(): void;
+}

@@ -1,0 +1,73 @@
+import { lineageOf, type Class, type Identifier } from '../contract/token';
+import type { Method } from './body';
+
+/** An instance's class together with the tokens that it is known by. These alone decide which chains it has. */
+export interface Subject {
+  readonly type: Class<object>;
+  /** Classes that it stands for without extending them. */
+  readonly tokens: readonly Class<object>[];
+  /** `type` and its bases, and then each token and its bases. What is bound to any of them applies. */
+  readonly classes: readonly Class<object>[];
+  /** The class that its chains are named after: its own, unless that is only a stand-in. */
+  readonly named: Class<object>;
+}
+
+/** Gives one `Subject` for each combination that has chains of its own, so that a subject can be a key. */
+export class Subjects {
+  private readonly byType = new WeakMap<Class, Subject[]>();
+
+  /** `matters` says whether a class, without its bases, has any say in a chain. */
+  constructor(private readonly matters: (type: Class<object>) => boolean) {}
+
+  /** An object literal has no class worth the name, so it takes its first token's. */
+  of(own: Class<object>, identifiers: readonly Identifier[]): Subject {
+    const wanted = [...new Set(identifiers)].filter((token) => this.counts(token));
+    const type = own === Object ? (wanted[0] ?? own) : own;
+    const lineage = lineageOf(type);
+    const tokens = wanted.filter((token) => !lineage.includes(token));
+
+    const known = this.byType.get(type) ?? [];
+    const same = known.find(
+      (other) => other.tokens.length === tokens.length && tokens.every((token) => other.tokens.includes(token)),
+    );
+    if (same) return same;
+    const classes = [...new Set([...lineage, ...tokens.flatMap(lineageOf)])];
+    const subject = { type, tokens, classes, named: tokens.length === 0 || this.counts(type) ? type : tokens[0] };
+    this.byType.set(type, [...known, subject]);
+    return subject;
+  }
+
+  private counts(identifier: Identifier): identifier is Class<object> {
+    return typeof identifier === 'function' && lineageOf(identifier).some(this.matters);
+  }
+}
+
+export interface FoundMethod {
+  /** The class to look it up on: the subject's own or, for a stand-in that lacks it, a token. */
+  readonly owner: Class<object>;
+  readonly body: Method;
+  /** Present where a decorator has made the method a getter, which binds it to each instance. */
+  readonly get?: (this: object) => unknown;
+}
+
+export function findMethod({ type, tokens }: Subject, name: string): FoundMethod | undefined {
+  if (name === 'constructor') return undefined;
+  for (const owner of [type, ...tokens]) {
+    const descriptor = lineageOf(owner)
+      .map(({ prototype }) => Object.getOwnPropertyDescriptor(prototype, name))
+      .find(Boolean);
+    const get = descriptor?.get;
+    const body: unknown = get ? probe(get, owner) : descriptor?.value;
+    if (typeof body === 'function') return { owner, body: body as Method, get };
+  }
+  return undefined;
+}
+
+/** Reads a getter on a throwaway object, since one that binds leaves its result on whatever it is read from. */
+function probe(get: () => unknown, owner: Class): unknown {
+  try {
+    return get.call(Object.create(owner.prototype));
+  } catch {
+    return undefined;
+  }
+}
