@@ -6,16 +6,31 @@ export type MethodName<Service> = {
 }[keyof Service] &
   string;
 
+/** Inference pairs these with a method's last eight overloads, and repeats the first where it has fewer. */
+type Overloaded<Service, Method, Member> = [Member] extends [
+  {
+    (...args: infer A1): infer R1;
+    (...args: infer A2): infer R2;
+    (...args: infer A3): infer R3;
+    (...args: infer A4): infer R4;
+    (...args: infer A5): infer R5;
+    (...args: infer A6): infer R6;
+    (...args: infer A7): infer R7;
+    (...args: infer A8): infer R8;
+  },
+]
+  ? MethodCall<Service, Method, A1 | A2 | A3 | A4 | A5 | A6 | A7 | A8, R1 | R2 | R3 | R4 | R5 | R6 | R7 | R8>
+  : never;
+
 /**
- * The context of a woven method: one call of it. With several methods it is a union that `method` narrows.
+ * The context of a woven method: one call of it, by any of its overloads.
+ * With several methods it is a union that `method` narrows.
  *
  * @example
  * handle({ args: [user] }: Call<UserService, 'save'>) { return user.fullName !== ''; }
  */
 export type Call<Service, Method extends MethodName<Service>> = Method extends unknown
-  ? Service[Method] extends (...args: infer Args) => infer Result
-    ? MethodCall<Service, Method, Args, Result>
-    : never
+  ? Overloaded<Service, Method, Service[Method]>
   : never;
 
 declare const returns: unique symbol;

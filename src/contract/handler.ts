@@ -8,9 +8,12 @@ type Timed<Result, T> = unknown extends Result
   ? T | PromiseLike<T>
   : [Result] extends [never]
     ? T
-    : [Extract<Result, PromiseLike<unknown>>] extends [never]
+    : [Extract<Result, Waiting>] extends [never]
       ? T
       : T | PromiseLike<T>;
+
+/** What makes a method's caller wait: a promise, or the first step of an async generator. */
+export type Waiting = PromiseLike<unknown> | AsyncGenerator<unknown, unknown, never>;
 
 /** Clean-up may return anything, but not a promise where the method is synchronous. */
 type CleanUp<Result> = Timed<Result, void | null | string | number | boolean | (object & { then?: never })>;
@@ -50,13 +53,23 @@ interface AroundHandler<Context, Result> extends Hooks<Context, Result> {
   ) => Timed<Result, Awaited<Result> | Ending<'finish', Awaited<Result>> | Ending<'reject' | 'break'>>;
 }
 
+interface ClosingHandler<Context, Result> extends Hooks<Context, Result> {
+  after: NonNullable<Hooks<Context, Result>['after']>;
+  // Or a faulty `handle` or `around` would compile, so long as there was an `after` beside it.
+  handle?: never;
+  around?: never;
+}
+
 /**
- * One unit of work: it has `handle` or `around`, and may add `after` and `compensate`.
+ * One unit of work: it has `handle` or `around`, and may add `after` and `compensate`. `after` may also stand alone.
  *
  * @example
  * const trim: Handler<Draft> = { handle: (draft) => void (draft.title = draft.title.trim()) };
  */
-export type Handler<Context> = PlainHandler<Context, ResultOf<Context>> | AroundHandler<Context, ResultOf<Context>>;
+export type Handler<Context> =
+  | ClosingHandler<Context, ResultOf<Context>>
+  | PlainHandler<Context, ResultOf<Context>>
+  | AroundHandler<Context, ResultOf<Context>>;
 
 export declare const accepts: unique symbol;
 

@@ -1,4 +1,6 @@
+import type { Handler } from '../contract/handler';
 import type { RunObserver } from '../contract/observer';
+import type { Explained } from '../contract/slip';
 import type { Class, Identified, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { checkChoice } from '../errors/options';
@@ -24,6 +26,16 @@ export type ClassDecoratorFor<Instance, Deps extends readonly Dependency[], Alia
     : abstract new (...args: Arguments<Deps>) => Instance & Everything<Aliases>),
 >(
   type: Type & NoInfer<NoMoreDeps<Type, Deps>>,
+  context?: { readonly kind: 'class' },
+) => void;
+
+/** The same for a handler. A common slip is told in a sentence, which stands in place of the type that is expected. */
+export type HandlerDecoratorFor<Context, Deps extends readonly Dependency[], Aliases = []> = <
+  Type extends ([Deps] extends [never]
+    ? Class<object & Everything<Aliases>>
+    : abstract new (...args: Arguments<Deps>) => object & Everything<Aliases>),
+>(
+  type: Explained<Type, Class<Handler<Context>>, Context> & NoInfer<NoMoreDeps<Type, Deps>>,
   context?: { readonly kind: 'class' },
 ) => void;
 

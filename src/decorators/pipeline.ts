@@ -1,9 +1,8 @@
 import type { Call, MethodName } from '../contract/call';
-import type { Handler } from '../contract/handler';
 import type { Class, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
-import type { ClassDecoratorFor } from './component';
+import type { HandlerDecoratorFor } from './component';
 import { checkOptions, COMPONENT_KEYS, declare, type BindingDeclaration, type ComponentOptions } from './declarations';
 import type { Dependency } from './dependency';
 
@@ -56,7 +55,7 @@ export function Pipeline<
   const Aliases extends readonly Identifier[] = [],
 >(
   options: (MethodBinding<Service, Method> | ContextBinding<Context>) & ComponentOptions<Deps, Aliases>,
-): ClassDecoratorFor<Handler<ContextOf<Service, Method, Context>>, Deps, Aliases> {
+): HandlerDecoratorFor<ContextOf<Service, Method, Context>, Deps, Aliases> {
   checkOptions('@Pipeline', options, KEYS);
   const binding = options as BindingDeclaration['options'];
   const forMethod = 'service' in binding && [binding.method].flat().length > 0 && binding.method !== undefined;

@@ -1,5 +1,6 @@
 import type { Call, MethodName } from '../contract/call';
 import type { Step } from '../contract/handler';
+import type { ExplainedSteps } from '../contract/slip';
 import type { Class } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { checkKeys, invalidOption } from '../errors/options';
@@ -33,6 +34,12 @@ export function route<Service, Method extends MethodName<Service>>(
   service: Class<Service>,
   method: Method,
   steps: readonly Step<Call<NoInfer<Service>, NoInfer<Method>>>[],
+): Route;
+// This takes nothing that the one above refuses. It is there to say why in a sentence.
+export function route<Service, Method extends MethodName<Service>, const Steps extends readonly unknown[]>(
+  service: Class<Service>,
+  method: Method,
+  steps: ExplainedSteps<Steps, Call<NoInfer<Service>, NoInfer<Method>>>,
 ): Route;
 export function route(subject: Class, second: unknown, third?: unknown): Route {
   const [method, steps] = typeof second === 'string' ? [second, third] : [undefined, second];
