@@ -5,7 +5,9 @@ import { allMethodsOf } from '../decorators/methods';
 import { planStep, type ChainPlan, type Planner, type StepNode } from '../engine/plan/plan';
 import { nearestName } from '../errors/nearest-name';
 import { bodyNode } from '../weave/body';
+import { signatureOf } from '../weave/signature';
 import { findMethod, type Subject } from '../weave/subject';
+import { checkTiming } from '../weave/timing';
 import { arrange, arrangeGroups } from './arrange';
 import type { Binding, Bindings } from './bindings';
 import type { ReportAbout } from './problems';
@@ -60,7 +62,8 @@ export function planMethods(
     const name = `${self.name}.${method}`;
     const grouped = groups.map((group) => group.filter((binding) => binding.method === method));
     const bindings = grouped.flat();
-    const body = findMethod(subject, method)?.body;
+    const found = findMethod(subject, method);
+    const body = found?.body;
     const bodyless = !body && implement.has(method);
     if (!body && !bodyless) {
       const nearest = nearestName(method, [...methodNamesOf(subject), ...implement.keys()]);
@@ -91,9 +94,23 @@ export function planMethods(
       report,
     );
     if (leading.length + ordered.length === 0 && !implement.has(method)) return [];
-    const nodes = [...leading, ...ordered, bodyNode(name, body, self.site)];
-    const async = implement.get(method) === 'async';
-    return [{ name, subject: named, classes, method, bodyless, nodes, tail: [], woven: true, async }];
+    const signature = signatureOf(classes, method);
+    const last = bodyNode(name, found && { holder: found.holder, method, async: signature.async }, self.site);
+    const chain: BoundChain = {
+      name,
+      subject: named,
+      classes,
+      method,
+      bodyless,
+      nodes: [...leading, ...ordered, last],
+      tail: [],
+      woven: true,
+      async: implement.get(method) === 'async',
+      generator: signature.generator,
+      predicate: signature.returns === Boolean,
+    };
+    checkTiming(chain, signature, report);
+    return [chain];
   });
 }
 

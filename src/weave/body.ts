@@ -1,20 +1,28 @@
 import type { AnyCall } from '../contract/call';
 import type { StepNode } from '../engine/plan/plan';
-import { isAsyncFunction } from '../engine/run/maybe-async';
 import type { CallSite } from '../errors/call-site';
 
 export type Method = (this: object, ...args: unknown[]) => unknown;
+
+/** Where a method's body is looked up at each call, so that a spy on the prototype is called too. */
+export type Holder = Readonly<Record<string, Method>>;
+
+interface Body {
+  readonly holder: Holder;
+  readonly method: string;
+  readonly async: boolean;
+}
 
 /** On a call: the body to run, when the instance has its own rather than its class's. */
 export const OWN_BODY = Symbol('own body');
 
 export type WovenCall = AnyCall & { [OWN_BODY]?: Method };
 
-/** The last step of a woven method. `body` is absent for a method listed in `implement`. */
-export function bodyNode(name: string, body: Method | undefined, site: CallSite | undefined): StepNode {
+/** The last step of a woven method. There is no `body` for a method listed in `implement`. */
+export function bodyNode(name: string, body: Body | undefined, site: CallSite | undefined): StepNode {
   const handle = (context: unknown): unknown => {
     const call = context as WovenCall;
-    const method = call[OWN_BODY] ?? body;
+    const method = call[OWN_BODY] ?? body?.holder[body.method];
     if (method) return method.apply(call.service, call.args);
     return 'result' in call ? call.result : true;
   };
@@ -23,7 +31,7 @@ export function bodyNode(name: string, body: Method | undefined, site: CallSite 
     name,
     step: handle,
     site,
-    async: isAsyncFunction(body),
+    async: body?.async ?? false,
     instance: { handle },
     branches: [],
     body: true,

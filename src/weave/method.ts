@@ -1,12 +1,16 @@
 import type { CompiledChain } from '../engine/compile/compiled-chain';
 import { evaluate } from '../engine/compile/generate';
 import type { ChainSlot } from '../engine/compile/slot';
+import { abandon } from '../engine/compile/start';
 import { RunState } from '../engine/run/run-state';
-import { OWN_BODY, type Method, type WovenCall } from './body';
+import { PipeweaveError } from '../errors/pipeweave-error';
+import { OWN_BODY, type Holder, type Method, type WovenCall } from './body';
+import { disguise } from './disguise';
+import { signatureOfFunction } from './signature';
 
-/** The function that stands in for a method and runs its chain. */
-export function wovenMethod(slot: ChainSlot, method: string, original: Method | undefined): Method {
-  const link = (chain: CompiledChain): Method => entryOf(chain, method, original);
+/** The function that stands in for a method and runs its chain. A method with no body has no `holder`. */
+export function wovenMethod(slot: ChainSlot, method: string, holder: Holder | undefined): Method {
+  const link = (chain: CompiledChain): Method => entryOf(chain, method, holder);
   let linked: CompiledChain | undefined;
   let entry: Method;
   // A copy of its own for each method lets V8 call the chain directly.
@@ -21,22 +25,33 @@ export function wovenMethod(slot: ChainSlot, method: string, original: Method | 
       if (linked !== slot.chain) entry = link((linked = slot.chain));
       return entry.apply(this, args);
     };
-  return disguise(woven, method, original);
+  return disguise(woven, method, holder?.[method]);
 }
 
 /** The same for one object, whose own `body` is run in place of its class's. */
 export function wovenOwnMethod(slot: ChainSlot, method: string, service: object, body: Method | undefined): Method {
+  const prototype: Holder | null = Object.getPrototypeOf(service);
+  const inherited = body !== undefined && isMethodOf(prototype, method, body);
+  // Its chain may have been planned for a class whose own method is not async, or has no body.
+  const async = typeof body === 'function' && signatureOfFunction(body).async;
   const woven = (...args: unknown[]): unknown => {
     const { chain } = slot;
-    const call: WovenCall = { service, method, args, [OWN_BODY]: body };
-    const start = (): unknown => chain.start(call, new RunState(chain.environment));
-    return chain.async ? promised(chain, start).call(service) : start();
+    const call: WovenCall = { service, method, args, [OWN_BODY]: inherited ? prototype![method] : body };
+    const run = new RunState(chain.environment);
+    const start = (): unknown => chain.start(call, run);
+    if (chain.async) return promised(chain, start).call(service);
+    if (async) return new Promise((resolve) => resolve(start()));
+    return chain.plan.predicate ? refusePromise(chain, start(), run) : start();
   };
   return disguise(woven, method, body);
 }
 
-function entryOf(chain: CompiledChain, method: string, original: Method | undefined): Method {
+function entryOf(chain: CompiledChain, method: string, holder: Holder | undefined): Method {
   const { environment } = chain;
+  const original = holder?.[method];
+  const predicate = chain.plan.predicate && !chain.async;
+  const closing = (result: unknown, run: RunState): unknown =>
+    typeof result === 'boolean' ? result : refusePromise(chain, result, run);
   const arity = original?.length ?? 0;
   const list = (item: (index: number) => string): string =>
     Array.from({ length: arity }, (_, index) => item(index)).join(', ');
@@ -50,8 +65,9 @@ function entryOf(chain: CompiledChain, method: string, original: Method | undefi
       const r = new RunState(environment);`,
     body:
       original &&
-      `c.args.length === ${arity} ? original.call(this, ${list((index) => `c.args[${index}]`)}) : original.apply(this, c.args)`,
-    scope: { method, original, environment, RunState, toArray: (...args: unknown[]) => args },
+      `c.args.length === ${arity} ? holder[method].call(this, ${list((index) => `c.args[${index}]`)}) : holder[method].apply(this, c.args)`,
+    closing: predicate ? 'closing' : undefined,
+    scope: { method, holder, closing, environment, RunState, toArray: (...args: unknown[]) => args },
   });
   const entry =
     fused ??
@@ -59,7 +75,9 @@ function entryOf(chain: CompiledChain, method: string, original: Method | undefi
       const call: WovenCall = original
         ? { service: this, method, args, result: undefined }
         : { service: this, method, args };
-      return chain.start(call, new RunState(environment));
+      const run = new RunState(environment);
+      const result = chain.start(call, run);
+      return predicate ? closing(result, run) : result;
     };
   return chain.async ? promised(chain, entry) : entry;
 }
@@ -77,6 +95,20 @@ function promised({ environment: { activity } }: CompiledChain, entry: Method): 
   };
 }
 
-function disguise(woven: Method, name: string, original: Method | undefined): Method {
-  return Object.defineProperties(woven, { name: { value: name }, length: { value: original?.length ?? 0 } });
+/** Fails the call of a method typed `boolean` where a step that is not declared async has returned a promise. */
+function refusePromise({ plan }: CompiledChain, result: unknown, run: RunState): unknown {
+  // The body's own promise is what its caller would get without handlers too.
+  if (!(result instanceof Promise) || (run.shared?.surprise?.name ?? plan.name) === plan.name) return result;
+  result.catch(() => {});
+  throw abandon(run, (step) => {
+    const fault = `${step} returned a promise, but ${plan.name} is typed boolean, and any promise counts as true.`;
+    return new PipeweaveError('PW_ASYNC_HANDLER', `${fault} Make the method async, or the step synchronous.`);
+  });
+}
+
+/** Looks at descriptors, so that no getter runs. */
+function isMethodOf(prototype: object | null, method: string, body: Method): boolean {
+  if (prototype === null) return false;
+  const descriptor = Object.getOwnPropertyDescriptor(prototype, method);
+  return descriptor ? descriptor.value === body : isMethodOf(Object.getPrototypeOf(prototype), method, body);
 }

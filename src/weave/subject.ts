@@ -1,5 +1,5 @@
 import { lineageOf, type Class, type Identifier } from '../contract/token';
-import type { Method } from './body';
+import type { Holder, Method } from './body';
 
 /** An instance's class together with the tokens that it is known by. These alone decide which chains it has. */
 export interface Subject {
@@ -46,6 +46,7 @@ export interface FoundMethod {
   /** The class to look it up on: the subject's own or, for a stand-in that lacks it, a token. */
   readonly owner: Class<object>;
   readonly body: Method;
+  readonly holder: Holder;
   /** Present where a decorator has made the method a getter, which binds it to each instance. */
   readonly get?: (this: object) => unknown;
 }
@@ -58,7 +59,8 @@ export function findMethod({ type, tokens }: Subject, name: string): FoundMethod
       .find(Boolean);
     const get = descriptor?.get;
     const body: unknown = get ? probe(get, owner) : descriptor?.value;
-    if (typeof body === 'function') return { owner, body: body as Method, get };
+    if (typeof body !== 'function') continue;
+    return { owner, body: body as Method, holder: get ? { [name]: body } : owner.prototype, get };
   }
   return undefined;
 }

@@ -20,7 +20,7 @@ export function generateSubclass(subject: Subject, slots: Slots): new (...args: 
   for (const [method, slot] of slots) {
     const found = findMethod(subject, method);
     if (found?.get) defineBindingGetter(subclass.prototype, method, slot, found.get);
-    else define(subclass.prototype, method, remember(wovenMethod(slot, method, found?.body), found?.body));
+    else define(subclass.prototype, method, remember(wovenMethod(slot, method, found?.holder), found?.body));
   }
   return subclass;
 }

@@ -5,6 +5,7 @@ import type { Continuation, ContinuedBlock } from '../run/block';
 import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, Stop } from '../run/stop';
+import { isLazy } from '../run/thenable';
 import { noteSurprise, readVerdict } from './compiled-step';
 import { silence, watch, type WatchedPromise } from './watched-promise';
 
@@ -48,11 +49,21 @@ export class Around<T> {
     }
     const native = result instanceof Promise ? result : undefined;
     if (!native && !isThenable(result)) return this.conclude(false, result);
-    if (!this.wrapping.promised) noteSurprise(this.wrapping.name, this.run);
+    if (!this.wrapping.promised) {
+      if (this.passesOn(result as PromiseLike<unknown>)) return this.conclude(false, result);
+      noteSurprise(this.wrapping.name, this.run);
+    }
     return (native ?? Promise.resolve(result)).then(
       (value) => this.conclude(false, value),
       (error: unknown) => this.conclude(true, error),
     );
+  }
+
+  /** Whether `next()` gave a query builder, and the handler returns that one or another. */
+  private passesOn(result: PromiseLike<unknown>): boolean {
+    if (this.phase !== 'settled' || this.stop?.unsuccessful) return false;
+    const given = this.stop?.kind === 'finish' ? this.stop.value : this.run.holder.value;
+    return isThenable(given) && isLazy(given) && isLazy(result);
   }
 
   private next(): unknown {
@@ -74,6 +85,8 @@ export class Around<T> {
       if (!promised) throw error;
       result = Promise.reject(error);
     }
+    // The rest has ended and this is its result, even if it is a query builder that extends Promise.
+    if (!promised && this.phase !== 'pending') return result;
     return result instanceof Promise ? this.track(result) : promised ? Promise.resolve(result) : result;
   }
 

@@ -6,7 +6,8 @@ import { andThen, drive } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { outcomeOf, type Stop } from '../run/stop';
 import { unwind, type Unwinding } from '../run/unwind';
-import { generate, type GenerateOptions } from './generate';
+import { compileSequence, generate, type GenerateOptions } from './generate';
+import { generatorStart } from './generator';
 import { observeRun } from './observe';
 import { ResolvedSteps } from './resolved-steps';
 import type { IsDone } from './sequence';
@@ -36,8 +37,14 @@ export function compileChain(plan: ChainPlan, environment: Environment, isDone?:
   const asyncStep = flatten(all).find((node) => (node.composite ? node.composite.async : steps.isAsync(node)))?.name;
   const async = plan.async || asyncStep !== undefined;
 
-  const sequence = compiler.sequence(plan.nodes, { cancellable: !plan.woven, promised: plan.woven && async, depth: 0 });
   const unwinding: Unwinding = { woven: plan.woven, async, tail: plan.tail.map((node) => compiler.block([node])) };
+  if (plan.generator === 'async' || (plan.generator && !async)) {
+    const setting = { cancellable: false, promised: false, depth: 0, generator: true };
+    const start = generatorStart(plan, environment, compileSequence(compiler.sequence(plan.nodes, setting)), unwinding);
+    return { plan, environment, async: false, asyncStep, start, fuse: () => undefined, sync: undefined };
+  }
+
+  const sequence = compiler.sequence(plan.nodes, { cancellable: !plan.woven, promised: plan.woven && async, depth: 0 });
   const unwindThen =
     <T>(then: Continuation<T>): Continuation<T> =>
     (context, run, stop) =>

@@ -4,6 +4,7 @@ import { PipeweaveError } from '../../errors/pipeweave-error';
 import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, Stop } from '../run/stop';
+import { isLazy, isPlainPromise } from '../run/thenable';
 
 /** Something to call, and how to read what it returns. */
 export interface CompiledStep {
@@ -11,6 +12,8 @@ export interface CompiledStep {
   readonly target: { handle(context: unknown, run: RunState): unknown };
   readonly async: boolean;
   readonly body: boolean;
+  /** On the body of a synchronous method: whether a thenable is itself the result, rather than one to wait for. */
+  readonly handsBack?: (thenable: PromiseLike<unknown>, run: RunState) => boolean;
 }
 
 /** Calls one step. */
@@ -31,12 +34,22 @@ export function interpret(
   run: RunState,
   returned: unknown,
 ): MaybePromise<Stop | undefined> {
-  if (!isThenable(returned)) return readSettled(step, context, run, returned);
+  if (!isThenable(returned) || step.handsBack?.(returned, run)) return readSettled(step, context, run, returned);
   if (!step.async) noteSurprise(step.name, run);
   return Promise.resolve(returned).then(
     (value) => readSettled(step, context, run, value),
     (error: unknown) => failure(error, step.name),
   );
+}
+
+/** A query builder goes back unrun, unless a step has already made the call return a promise. */
+export function handsBackLazy(thenable: PromiseLike<unknown>, run: RunState): boolean {
+  return run.root.shared?.surprise === undefined && isLazy(thenable);
+}
+
+/** Where nothing waits for the run's end, a promise with members of its own, such as `cancel`, keeps them too. */
+export function handsBackSpecial(thenable: PromiseLike<unknown>, run: RunState): boolean {
+  return run.shared === undefined ? !isPlainPromise(thenable) : handsBackLazy(thenable, run);
 }
 
 export function noteSurprise(name: string, run: RunState): void {

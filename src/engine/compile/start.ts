@@ -21,7 +21,7 @@ function syncEntryOf(chain: CompiledChain): (context: unknown) => Outcome {
   const { environment } = chain;
   const { activity } = environment;
   const settled = (outcome: unknown, run: RunState): Outcome => {
-    if (outcome instanceof Promise) throw abandon(chain, run);
+    if (outcome instanceof Promise) throw abandon(run, (name) => asyncHandler(chain, `${name} returned a promise`));
     return outcome as Outcome;
   };
   // With the run made in the chain's own function, V8 does not allocate it unless a handler keeps it.
@@ -40,9 +40,9 @@ function syncEntryOf(chain: CompiledChain): (context: unknown) => Outcome {
 }
 
 /** A plain function returned a promise. The caller is told now; no later step starts, and the run unwinds when it can. */
-function abandon(chain: CompiledChain, root: RunState): PipeweaveError {
+export function abandon(root: RunState, errorFor: (step: string) => PipeweaveError): PipeweaveError {
   const { name, run } = root.ledger.surprise ?? { name: 'a step', run: root };
-  const error = asyncHandler(chain, `${name} returned a promise`);
+  const error = errorFor(name);
   const canceller = new Canceller();
   canceller.abort(error);
   for (let view: RunState | undefined = run; view; view = view.parent) view.cancellation = canceller;

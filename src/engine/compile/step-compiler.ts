@@ -1,3 +1,4 @@
+import { isGeneratorFunction } from 'node:util/types';
 import type { AnyHandler } from '../../contract/handler';
 import { declaresAsync, type StepNode } from '../plan/plan';
 import { withinRun } from '../run/ambient';
@@ -9,8 +10,9 @@ import type { RunState } from '../run/run-state';
 import { failure, type Stop } from '../run/stop';
 import { callHook } from '../run/unwind';
 import { Around, type Wrapping } from './around';
-import { perform, type CompiledStep } from './compiled-step';
+import { handsBackLazy, handsBackSpecial, perform, type CompiledStep } from './compiled-step';
 import { compileSequence } from './generate';
+import { startGeneratorAround } from './generator';
 import { observeStep } from './observe';
 import type { ResolvedSteps } from './resolved-steps';
 import { Sequence, type IsDone } from './sequence';
@@ -24,6 +26,8 @@ interface Setting {
   readonly depth: number;
   /** Clean-up runs even when the context is done. */
   readonly cleanUp?: boolean;
+  /** Whether the steps are those of a generator method. */
+  readonly generator?: boolean;
 }
 
 /** Runs one handler, given its instance. */
@@ -50,19 +54,28 @@ export class StepCompiler {
   }
 
   /** Built from the end, because each `around` handler wraps all that follows it. */
-  sequence(nodes: readonly StepNode[], { cancellable, promised, depth, cleanUp = false }: Setting): Sequence {
+  sequence(
+    nodes: readonly StepNode[],
+    { cancellable, promised, depth, cleanUp = false, generator }: Setting,
+  ): Sequence {
     const isDone = cleanUp ? undefined : this.isDone;
     let steps: CompiledStep[] = [];
     let rest: Sequence['rest'];
     let async = promised;
+    const unattended = (): boolean =>
+      nodes.every((node) => node.composite || (!this.steps.isAround(node) && this.isBare(this.steps.sourceOf(node))));
     for (const node of nodes.toReversed()) {
       async ||= this.steps.isAsync(node);
       if (!this.steps.isAround(node)) {
-        steps.push(this.step(node, promised, depth, cleanUp));
+        const handsBack = node.body && !promised ? (unattended() ? handsBackSpecial : handsBackLazy) : undefined;
+        steps.push(this.step(node, promised, depth, cleanUp, handsBack));
         continue;
       }
       const wrapped = compileSequence(new Sequence(steps.reverse(), rest, cancellable, isDone));
-      rest = { name: node.name, block: this.around(node, depth, { name: node.name, rest: wrapped, promised: async }) };
+      rest = {
+        name: node.name,
+        block: this.around(node, depth, { name: node.name, rest: wrapped, promised: async }, generator),
+      };
       steps = [];
     }
     return new Sequence(steps.reverse(), rest, cancellable, isDone);
@@ -85,7 +98,13 @@ export class StepCompiler {
     return { name, index: this.steps.indexOf(node), after: compile('after'), compensate: compile('compensate') };
   }
 
-  private step(node: StepNode, promised: boolean, depth: number, cleanUp: boolean): CompiledStep {
+  private step(
+    node: StepNode,
+    promised: boolean,
+    depth: number,
+    cleanUp: boolean,
+    handsBack: CompiledStep['handsBack'],
+  ): CompiledStep {
     const { name, composite, body = false } = node;
     if (composite) {
       const handle = composite.build(
@@ -102,18 +121,21 @@ export class StepCompiler {
     const source = this.steps.sourceOf(node);
     // A handler whose only async method is a hook has nothing to wait for while the chain runs.
     const async = isAsyncFunction(source.shape.handle) || (node.async && !declaresAsync(source.shape));
-    if (this.isBare(source)) return { name, target: source.shape as CompiledStep['target'], async, body };
+    if (this.isBare(source)) return { name, target: source.shape as CompiledStep['target'], async, body, handsBack };
     const invoke: Invoke = (handler, context, run) =>
-      perform({ name, target: handler as CompiledStep['target'], async, body }, context, run);
+      perform({ name, target: handler as CompiledStep['target'], async, body, handsBack }, context, run);
     const handle = this.instrument({ node, type: body ? 'body' : 'handle', depth }, this.track(node, depth, invoke));
     return { name, target: { handle }, async, body: false };
   }
 
-  private around(node: StepNode, depth: number, wrapping: Wrapping): ContinuedBlock {
+  private around(node: StepNode, depth: number, wrapping: Wrapping, generator = false): ContinuedBlock {
     const source = this.steps.sourceOf(node);
-    if (this.isBare(source))
+    const iterates = generator && isGeneratorFunction(source.shape.around);
+    if (this.isBare(source) && !iterates)
       return (context, run, then) => new Around(wrapping, context, run, then).start(source.shape);
-    const invoke: Invoke = (handler, context, run) => new Around(wrapping, context, run, giveStop).start(handler);
+    const invoke: Invoke = iterates
+      ? (handler, context, run) => startGeneratorAround(handler, node.name, wrapping.rest, context, run)
+      : (handler, context, run) => new Around(wrapping, context, run, giveStop).start(handler);
     const block = this.instrument({ node, type: 'around', depth }, this.track(node, depth, invoke));
     return (context, run, then) => andThen(block(context, run), (stop) => then(context, run, stop));
   }

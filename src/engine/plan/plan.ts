@@ -32,6 +32,10 @@ export interface ChainPlan {
   readonly woven: boolean;
   /** Whether it returns a promise even if no step is declared async. */
   readonly async: boolean;
+  /** Set for a generator method, whose run lasts until its iteration ends. */
+  readonly generator?: 'sync' | 'async';
+  /** Set for a method typed `boolean`, whose caller would take any promise for a yes. */
+  readonly predicate?: boolean;
 }
 
 export interface Planner {

@@ -16,7 +16,7 @@ export function* unwind(chain: Unwinding, context: unknown, run: RunState, stop:
   const { ledger } = run;
   const { refusal } = ledger;
   if (refusal && stop?.kind === 'fail' && stop.value !== refusal.value) {
-    run.suppress(stop.value, `${stop.handler} failed after runSync() had refused to wait for it.`);
+    run.suppress(stop.value, `${stop.handler} failed after its caller had refused to wait for it.`);
   }
   const outcome = (ledger.outcome = outcomeOf(refusal ?? stop, run.value, ledger.suppressed));
   if (!outcome.ok) yield* compensate(run);
