@@ -32,6 +32,7 @@ export { everyRoute, route, RouteTable, type Route } from './decorators/route';
 export { Validate } from './decorators/validate';
 
 export { currentRun } from './engine/run/ambient';
+export { createAmbient, type Ambient } from './engine/run/ambient-value';
 
 export type { ErrorCode } from './errors/codes';
 export { PipeweaveError } from './errors/pipeweave-error';

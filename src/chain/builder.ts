@@ -7,6 +7,7 @@ import { Composite, type CompositeSpec, type StepEntry } from '../engine/plan/co
 import { flatten, planSteps, stepName, type Planner } from '../engine/plan/plan';
 import { CallerSignal } from '../engine/run/cancellation';
 import type { Environment } from '../engine/run/environment';
+import { originOf } from '../engine/run/origin';
 import { CallSite } from '../errors/call-site';
 import { nearestName } from '../errors/nearest-name';
 import { checkKeys } from '../errors/options';
@@ -96,7 +97,8 @@ class ChainBuilder<Context> extends Composite<Context> implements Chain<Context>
 
   run(context: Context, options?: RunOptions): Promise<Outcome> {
     try {
-      return Promise.resolve(startRun(this.compiled, context, options?.signal && new CallerSignal(options.signal)));
+      const cancellation = options?.signal && new CallerSignal(options.signal);
+      return Promise.resolve(startRun(this.compiled, context, cancellation, originOf(options)));
     } catch (error) {
       return Promise.reject(error);
     }

@@ -1,3 +1,4 @@
+import { checkKeys } from '../errors/options';
 import type { Outcome } from './outcome';
 import type { Identified, Identifier } from './token';
 
@@ -6,24 +7,29 @@ declare const holds: unique symbol;
 /** Names a value that the handlers of one run share. */
 export interface Key<T> {
   readonly name: string;
+  readonly inherited?: boolean;
   /** For the compiler only. */
   readonly [holds]?: (value: T) => T;
 }
 
 /**
  * Makes a typed key for `run.get` and `run.set`. Two keys with one name are different keys.
+ * An `inherited` one is also read by the runs that a run starts, and needs `ambient: true`.
  *
  * @example
  * const STARTED_AT = createKey<number>('started at');
  */
-export function createKey<T>(name: string): Key<T> {
-  return Object.freeze({ name });
+export function createKey<T>(name: string, options: { readonly inherited?: boolean } = {}): Key<T> {
+  checkKeys('createKey()', options, ['inherited']);
+  return Object.freeze(options.inherited ? { name, inherited: true } : { name });
 }
 
 /** One execution of a chain. Its parts are made when first read. */
 export interface Run {
-  /** A random UUID. */
+  /** What the caller gave, or else a random UUID. */
   readonly id: string;
+  /** With `ambient: true`: the run that this one was started in, while that lasts. */
+  readonly parent?: Run;
   /** Aborts when the caller cancels, a `timeout` passes, or a `parallel` sibling fails. */
   readonly signal: AbortSignal;
   /** The pass of the nearest `loop` or `forEach`, from 1. Outside any it is 0. */
@@ -43,4 +49,6 @@ export interface Run {
 export interface RunOptions {
   /** Cancels the run between steps. It then fails with the signal's reason. */
   readonly signal?: AbortSignal;
+  /** Becomes `run.id`, so that logs and observers show the caller's request id. */
+  readonly id?: string;
 }

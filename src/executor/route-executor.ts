@@ -3,7 +3,9 @@ import type { RunOptions } from '../contract/run';
 import { lineageOf, nameOf, type Class } from '../contract/token';
 import type { ChainSlot } from '../engine/compile/slot';
 import { startRun, startRunSync } from '../engine/compile/start';
+import { livingRun } from '../engine/run/ambient';
 import { CallerSignal } from '../engine/run/cancellation';
+import { originOf } from '../engine/run/origin';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { PipelineExecutor } from './executor';
 import type { Pool, PoolStats } from './pool';
@@ -22,7 +24,7 @@ export class RouteExecutor extends PipelineExecutor {
   run(context: object, options?: RunOptions): Promise<Outcome> {
     try {
       const cancellation = options?.signal && new CallerSignal(options.signal);
-      return Promise.resolve(startRun(this.slotFor(context).chain, context, cancellation));
+      return Promise.resolve(startRun(this.slotFor(context).chain, context, cancellation, originOf(options)));
     } catch (error) {
       return Promise.reject(error);
     }
@@ -34,7 +36,8 @@ export class RouteExecutor extends PipelineExecutor {
 
   async submit(context: object, options?: RunOptions): Promise<Outcome> {
     const slot = this.slotFor(context);
-    return this.pool.submit((cancellation) => startRun(slot.chain, context, cancellation), options?.signal);
+    const origin = originOf(options, livingRun());
+    return this.pool.submit((cancellation) => startRun(slot.chain, context, cancellation, origin), options?.signal);
   }
 
   poolStats(): PoolStats {

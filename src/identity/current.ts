@@ -1,4 +1,5 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { detached } from '../engine/run/ambient';
+import { AmbientValue } from '../engine/run/ambient-value';
 import type { Principal } from './principal';
 
 /** On whose behalf the calling code runs. */
@@ -10,7 +11,7 @@ export interface Caller {
   readonly over?: boolean;
 }
 
-const storage = new AsyncLocalStorage<Caller>();
+const callers = new AmbientValue<Caller>();
 let wanted = false;
 
 /** Following requests slows every promise in the process, so it begins only when something will ask. */
@@ -22,11 +23,16 @@ export function followsRequests(): boolean {
   return wanted;
 }
 
+/** Starts a request, with nothing ambient but its own caller, which lasts until that says it is over. */
 export function onBehalfOf<T>(caller: Caller, work: () => T): T {
-  return storage.run(caller, work);
+  return detached(wanted ? () => callers.during(caller, caller, work) : work);
+}
+
+/** Does work for a caller who lasts as long as the work. */
+export function asCaller<T>(caller: Caller, work: () => T): T {
+  return callers.within(caller, work);
 }
 
 export function currentCaller(): Caller | undefined {
-  const caller = storage.getStore();
-  return caller?.over ? undefined : caller;
+  return callers.value;
 }

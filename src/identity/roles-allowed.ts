@@ -3,7 +3,7 @@ import { methodDecorator, type MethodDecoratorFor } from '../decorators/methods'
 import { CallSite } from '../errors/call-site';
 import { HttpError } from '../errors/http-error';
 import { invalidOption } from '../errors/options';
-import { currentCaller, followRequests, followsRequests, onBehalfOf } from './current';
+import { asCaller, currentCaller, followRequests, followsRequests } from './current';
 import { hasRole, isTextList, principalFrom, type Principal } from './principal';
 
 const NO_USER = 'This needs a signed-in user, and no constraint on this path has asked for one.';
@@ -33,12 +33,15 @@ export function RolesAllowed(...roles: [string, ...string[]]): MethodDecoratorFo
 
 /**
  * Does work as a user where there is no request: in a job, a script or a test.
+ * The user ends with the work, so return its promise.
  *
  * @example
  * await runAs({ name: 'nightly', roles: ['admin'] }, () => orders.purge());
  */
 export function runAs<T>(principal: Principal, work: () => T): T {
-  return onBehalfOf({ principal: principalFrom(principal, 'The caller of runAs()'), declaredRoles: [] }, work);
+  const user = principalFrom(principal, 'The caller of runAs()');
+  // No context declares roles here, so '*' is met by any that the user was given.
+  return asCaller({ principal: user, declaredRoles: user.roles }, work);
 }
 
 /**

@@ -78,6 +78,36 @@ it('denies outside a request, in an override too, unless runAs gives a user', as
   expect(runAs({ name: 'job', roles: ['admin'] }, () => archive.purge())).toBe('archived');
 });
 
+it("lets any role that runAs gives meet '*'", async () => {
+  const orders = (await start({ components: [Orders] })).get(Orders);
+  expect(await runAs({ name: 'job', roles: ['admin'] }, () => orders.list())).toBe('purged by job');
+  await expect(runAs({ name: 'job', roles: [] }, () => orders.list())).rejects.toMatchObject({
+    handler: 'RolesAllowed(*)',
+  });
+});
+
+it.each([
+  ['synchronous', () => {}],
+  ['async', () => sleep(1)],
+])('denies what outlives the %s work of runAs', async (_kind, work) => {
+  const orders = (await start({ components: [Orders] })).get(Orders);
+  const gate = deferred();
+  let leftBehind;
+  await runAs({ name: 'job', roles: ['admin'] }, () => {
+    leftBehind = gate.promise.then(() => orders.purge());
+    return work();
+  });
+  gate.resolve();
+  await expect(leftBehind).rejects.toBeInstanceOf(RejectedError);
+});
+
+it('gives no request the user who started its server', async () => {
+  await runAs({ name: 'job', roles: ['admin'] }, async () => {
+    const { answer } = await site((orders) => orders.purge());
+    expect(await answer('/open')).toBe(403);
+  });
+});
+
 it('needs a role', () => {
   expect(() => (RolesAllowed as any)()).toThrow('takes the names of roles');
   expect(() => RolesAllowed(['admin'] as never)).toThrow('takes the names of roles');

@@ -2,14 +2,22 @@ import type { Outcome } from '../../contract/outcome';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { Canceller, type Cancellation } from '../run/cancellation';
 import type { MaybePromise } from '../run/maybe-async';
+import { applyOrigin, type Origin } from '../run/origin';
 import { RunState } from '../run/run-state';
 import { failure } from '../run/stop';
 import type { CompiledChain } from './compiled-chain';
 
 /** Runs a chain that is not woven. It neither throws nor rejects. */
-export function startRun(chain: CompiledChain, context: unknown, cancellation?: Cancellation): MaybePromise<Outcome> {
+export function startRun(
+  chain: CompiledChain,
+  context: unknown,
+  cancellation?: Cancellation,
+  origin?: Origin,
+): MaybePromise<Outcome> {
+  const run = new RunState(chain.environment, cancellation);
+  if (origin) applyOrigin(run, origin);
   chain.environment.activity.enter();
-  return chain.start(context, new RunState(chain.environment, cancellation)) as MaybePromise<Outcome>;
+  return chain.start(context, run) as MaybePromise<Outcome>;
 }
 
 export function startRunSync(chain: CompiledChain, context: unknown): Outcome {
@@ -45,7 +53,7 @@ export function abandon(root: RunState, errorFor: (step: string) => PipeweaveErr
   const error = errorFor(name);
   const canceller = new Canceller();
   canceller.abort(error);
-  for (let view: RunState | undefined = run; view; view = view.parent) view.cancellation = canceller;
+  for (let view: RunState | undefined = run; view; view = view.outer) view.cancellation = canceller;
   root.ledger.refusal = failure(error, name);
   return error;
 }

@@ -1,6 +1,7 @@
 import type { AnyHandler } from '../../contract/handler';
 import type { RunEvent } from '../../contract/observer';
 import type { Outcome } from '../../contract/outcome';
+import type { Lineage } from './lineage';
 import type { MaybePromise } from './maybe-async';
 import type { Scope } from './scope';
 import type { Stop } from './stop';
@@ -27,6 +28,7 @@ export class Ledger<View> implements Scope {
   id: string | undefined;
   signal: AbortSignal | undefined;
   values: Map<object, unknown> | undefined;
+  lineage: Lineage | undefined;
   outcome: Outcome | undefined;
   event: RunEvent | undefined;
   instances: Map<object, unknown> | undefined;

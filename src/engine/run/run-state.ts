@@ -1,10 +1,13 @@
 import type { Outcome } from '../../contract/outcome';
 import type { Key, Run } from '../../contract/run';
 import type { Identified, Identifier } from '../../contract/token';
+import { invalidOption } from '../../errors/options';
 import { logError } from '../../lifecycle/logger';
 import type { Cancellation } from './cancellation';
 import type { Environment } from './environment';
 import { Ledger } from './ledger';
+import type { Ancestor, Lineage } from './lineage';
+import type { ScopeOwner } from './scope';
 
 /** What a flow step makes visible to the steps inside it. */
 export interface Locals {
@@ -23,35 +26,44 @@ export interface Locals {
 }
 
 /** A run, or a flow step's view of it with a signal and locals of its own. */
-export class RunState implements Run {
+export class RunState implements Ancestor {
   // Declared and assigned rather than initialised: V8 then removes the allocation when no handler keeps the run.
   declare readonly environment: Environment;
   declare cancellation: Cancellation | undefined;
-  declare readonly parent: RunState | undefined;
+  /** What this is a view of. */
+  declare readonly outer: RunState | undefined;
   declare readonly locals: Locals | undefined;
   declare shared: Ledger<RunState> | undefined;
   /** The result so far. Only the `holder`'s counts. */
   declare value: unknown;
 
-  constructor(environment: Environment, cancellation?: Cancellation, parent?: RunState, locals?: Locals) {
+  constructor(environment: Environment, cancellation?: Cancellation, outer?: RunState, locals?: Locals) {
     this.environment = environment;
     this.cancellation = cancellation;
-    this.parent = parent;
+    this.outer = outer;
     this.locals = locals;
     this.shared = undefined;
     this.value = undefined;
   }
 
   get root(): RunState {
-    return this.parent === undefined ? this : this.parent.root;
+    return this.outer === undefined ? this : this.outer.root;
   }
 
   get holder(): RunState {
-    return this.parent === undefined || this.locals?.apart ? this : this.parent.holder;
+    return this.outer === undefined || this.locals?.apart ? this : this.outer.holder;
   }
 
   get ledger(): Ledger<RunState> {
     return (this.root.shared ??= new Ledger());
+  }
+
+  get parent(): Run | undefined {
+    return this.root.shared?.lineage?.parent;
+  }
+
+  get outermost(): ScopeOwner {
+    return this.root.shared?.lineage?.outermost ?? this.root;
   }
 
   get id(): string {
@@ -79,12 +91,24 @@ export class RunState implements Run {
   }
 
   get<T>(key: Key<T>): T | undefined {
-    const local = this.parent ? this.nearest((locals) => locals.key === key) : undefined;
-    return (local ? local.item : this.root.shared?.values?.get(key)) as T | undefined;
+    const local = this.outer ? this.nearest((locals) => locals.key === key) : undefined;
+    if (local) return local.item as T;
+    const { shared } = this.root;
+    const own = shared?.values?.get(key) as T | undefined;
+    if (!key.inherited || own !== undefined || shared?.values?.has(key)) return own;
+    return this.lineageFor(key).get(key);
   }
 
   set<T>(key: Key<T>, value: T): void {
+    if (key.inherited) this.lineageFor(key);
     (this.ledger.values ??= new Map()).set(key, value);
+  }
+
+  inheritable(): [key: object, value: unknown][] {
+    const { outer, locals } = this;
+    const entries = outer ? outer.inheritable() : [...(this.shared?.values ?? [])];
+    if (locals?.key) entries.unshift([locals.key, locals.item]);
+    return entries.filter(([key]) => (key as Key<unknown>).inherited);
   }
 
   resolve<I extends Identifier>(identifier: I): Identified<I> {
@@ -106,16 +130,24 @@ export class RunState implements Run {
   }
 
   nearest(test: (locals: Locals) => boolean | undefined): Locals | undefined {
-    return this.locals && test(this.locals) ? this.locals : this.parent?.nearest(test);
+    return this.locals && test(this.locals) ? this.locals : this.outer?.nearest(test);
   }
 
   isWithin(view: RunState): boolean {
-    return this === view || (this.parent?.isWithin(view) ?? false);
+    return this === view || (this.outer?.isWithin(view) ?? false);
   }
 
   /** Logs and lists an error that must not replace the run's own ending. */
   suppress(error: unknown, message: string): void {
     this.ledger.suppressed.push(error);
     logError(this.environment.logger, error, message, { runId: this.id });
+  }
+
+  private lineageFor({ name }: { name: string }): Lineage {
+    const lineage = this.root.shared?.lineage;
+    if (lineage) return lineage;
+    throw invalidOption(
+      `The key '${name}' is inherited, which needs ambient: true. Give that option to the application, or to createChain().`,
+    );
   }
 }

@@ -10,4 +10,6 @@ export interface Scope {
 /** As much of a run as a container needs to keep instances for it. */
 export interface ScopeOwner {
   readonly ledger: Scope;
+  /** The run that has the request scope. */
+  readonly outermost: ScopeOwner;
 }

@@ -70,7 +70,7 @@ function localsOf(run: RunState): Placed | undefined {
 /** A step's index and the passes of the loops around it, which together name one execution. */
 function placeOf(run: RunState): string {
   const passes: number[] = [];
-  for (let view: RunState | undefined = run; view; view = view.parent)
+  for (let view: RunState | undefined = run; view; view = view.outer)
     if (view.locals?.pass) passes.unshift(view.locals.pass);
   return [localsOf(run)?.step, ...passes].join('.');
 }

@@ -100,7 +100,7 @@ export function restoreSnapshot(run: RunState, snapshot: Snapshot, chain: Durabl
 
 function framesOf({ run }: Execution<RunState>, classes: Classes): Frames {
   const frames: Frames[number][] = [{ step: run.locals!.step }];
-  for (let view = run.parent; view; view = view.parent) {
+  for (let view = run.outer; view; view = view.outer) {
     const { locals } = view;
     if (locals && 'error' in locals) frames.unshift({ error: storable(locals.error, classes) });
     if (!locals?.pass) continue;

@@ -1,0 +1,58 @@
+import { types } from 'node:util';
+import { heldUnder, holding } from './ambient';
+
+/** A value that all code below a call can read, and that ends with that call. */
+export interface Ambient<T> {
+  /** What the nearest `within` was given. It is `undefined` outside one, and once that has ended. */
+  readonly value: T | undefined;
+  /** Whether the calling code was started inside a `within` that has since ended. */
+  readonly ended: boolean;
+  /**
+   * Makes `value` the value until `work` returns, or until the promise that it returns settles.
+   * With `undefined`, the work runs as if outside any.
+   */
+  within<Result>(value: T | undefined, work: () => Result): Result;
+}
+
+/**
+ * Makes a value that a decorator can give to a method and to all that it calls. It does not need `ambient: true`.
+ *
+ * @example
+ * const tenant = createAmbient<string>();
+ * await tenant.within('acme', () => orders.place(order)); // any code below reads tenant.value
+ */
+export function createAmbient<T>(): Ambient<T> {
+  return new AmbientValue<T>();
+}
+
+export class AmbientValue<T> implements Ambient<T> {
+  get value(): T | undefined {
+    const held = heldUnder(this);
+    return held?.owner.over ? undefined : (held?.value as T | undefined);
+  }
+
+  get ended(): boolean {
+    const held = heldUnder(this);
+    return held?.value !== undefined && held.owner.over === true;
+  }
+
+  within<Result>(value: T | undefined, work: () => Result): Result {
+    const owner = { over: false };
+    const end = (): void => {
+      owner.over = true;
+    };
+    let result: Result | undefined;
+    try {
+      result = this.during(owner, value, work);
+      // Any other thenable is left alone, since asking a query builder for its result would run it.
+      return types.isPromise(result) ? (result.finally(end) as Result) : result;
+    } finally {
+      if (!types.isPromise(result)) end();
+    }
+  }
+
+  /** The same for an owner that says itself when it is over. */
+  during<Result>(owner: { readonly over?: boolean }, value: T | undefined, work: () => Result): Result {
+    return holding(this, { value, owner }, work);
+  }
+}
