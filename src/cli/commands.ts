@@ -27,16 +27,17 @@ export async function execute(command: Command): Promise<Result> {
 
   if (command.name === 'hash-password') return { exitCode: 0, stdout: `${await hashGivenPassword()}\n` };
   if (command.name === 'inspect-http' || command.name === 'check-http') {
-    const { servers, faults } = await loadServers(command);
+    const { servers, faults, warnings } = await loadServers(command);
     const problems = faults.map((fault) => `${fault.split('\n').map(printable).join('\n')}\n`).join('');
+    const warned = warnings.map((warning) => `Warning: ${printable(warning)}\n`).join('');
     const exitCode = Number(faults.length > 0);
     if (command.name === 'check-http')
-      return { exitCode, stdout: problems || `No wiring problems in ${count(servers.length, 'server')}.\n` };
+      return { exitCode, stdout: warned + (problems || `No wiring problems in ${count(servers.length, 'server')}.\n`) };
     const trees = servers.map((server) => server.describe(command.url));
     const stdout = command.json
       ? `${JSON.stringify(trees, undefined, 2)}\n`
       : trees.map((tree) => renderContainer(tree)).join('\n');
-    return { exitCode, stdout, stderr: problems };
+    return { exitCode, stdout, stderr: warned + problems };
   }
 
   const base = process.cwd();

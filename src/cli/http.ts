@@ -2,11 +2,13 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { inspect } from 'node:util';
 import type { Request } from '../application/discover';
 import type { Plan } from '../application/plan';
+import type { Identifier } from '../contract/token';
 import { invalidOption } from '../errors/options';
 import { messageOf } from '../errors/pipeweave-error';
 import { WiringError } from '../errors/wiring-error';
 import { printable } from '../inspect/text';
 import type { Target } from './arguments';
+import { componentMaker } from './components';
 import { prepareLoader } from './loader';
 import { BOOTSTRAP_WAIT_MS, locate } from './target';
 
@@ -15,13 +17,22 @@ interface Container {
   readonly kind: string;
   readonly name: string;
   readonly valves: readonly string[];
+  readonly access?: readonly Access[];
   readonly children: readonly Container[];
+}
+
+interface Access {
+  readonly methods: readonly string[];
+  readonly constraint?: string;
+  readonly roles?: readonly string[];
+  readonly rolesAllowed?: readonly (readonly string[])[];
+  readonly confidential?: boolean;
 }
 
 interface Server {
   describe(url?: string): Container;
-  /** Throws what would stop its start-up. */
-  check(): void;
+  /** Throws what would stop its start-up, and gives its warnings. */
+  check(): readonly string[];
 }
 
 /** Stands for a component once the server is known. Whatever is done with it does nothing, and awaiting it never ends. */
@@ -34,12 +45,14 @@ export interface Loaded {
   readonly servers: readonly Server[];
   /** What would stop the application or a server from starting. */
   readonly faults: readonly string[];
+  readonly warnings: readonly string[];
 }
 
 /** Loads the user's file as far as its `createServer` call. Neither the application nor the server is started. */
 export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
   const servers: Server[] = [];
   const faults: string[] = [];
+  const warnings: string[] = [];
   let reach!: () => void;
   const reached = new Promise<void>((resolve) => (reach = resolve));
   // Noted here rather than thrown, since the user's file may catch an error or leave it unhandled.
@@ -58,12 +71,8 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
         faults.push(new WiringError(plan.problems).message);
         return halt();
       }
-      const get = (): unknown => {
-        if (servers.length + faults.length > 0) return INERT;
-        throw invalidOption(
-          `${file} calls app.get() before createServer(), and inspect makes no components. Call createServer() first, or server.describe() in your own code.`,
-        );
-      };
+      const make = await componentMaker(plan);
+      const get = (identifier: Identifier): unknown => (servers.length + faults.length > 0 ? INERT : make(identifier));
       return { plan, get };
     },
   );
@@ -74,8 +83,9 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
     (make: (classes: Plan['classes']) => Server, app?: { plan: Plan }) => {
       let server: Server | undefined;
       try {
-        servers.push((server = make(app?.plan.classes ?? [])));
-        server.check();
+        server = make(app?.plan.classes ?? []);
+        servers.push(server);
+        warnings.push(...server.check());
       } catch (error) {
         faults.push(messageOf(error));
       }
@@ -91,15 +101,31 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
   await nextTurn();
   if (servers.length + faults.length === 0)
     throw invalidOption(`${file} does not call createServer(). Give the file that does.`);
-  return { servers, faults };
+  return { servers, faults, warnings };
 }
 
-export function renderContainer({ kind, name, valves, children }: Container, indent = ''): string {
+export function renderContainer({ kind, name, valves, access = [], children }: Container, indent = ''): string {
   const title = kind === 'server' ? kind : `${kind} ${printable(name) || "''"}`;
   const inside = `${indent}  `;
   return [
     `${indent}${title}\n`,
     ...valves.map((valve) => `${inside}valve ${printable(valve)}\n`),
+    ...access.map((line) => `${inside}allow ${printable(describeAccess(line, access))}\n`),
     ...children.map((child) => renderContainer(child, inside)),
   ].join('');
+}
+
+function describeAccess(line: Access, all: readonly Access[]): string {
+  const { methods, constraint, roles, rolesAllowed = [], confidential } = line;
+  const alone = all.every((other) => other === line || other.constraint !== constraint);
+  const named = methods[0] !== '*' ? methods.join(', ') : `${alone ? 'all' : 'other'} methods`;
+  const needs = roles ? [roles, ...rolesAllowed] : rolesAllowed;
+  let who = needs.map(describeRoles).join(', and also ') || 'anybody';
+  if (roles?.length === 0) who = 'nobody';
+  return `${named}: ${who}${confidential ? ', over HTTPS' : ''} (${constraint ?? 'no constraint'})`;
+}
+
+function describeRoles(roles: readonly string[]): string {
+  if (roles.includes('**')) return 'any signed-in user';
+  return roles.map((role) => (role === '*' ? 'any declared role' : `role ${role}`)).join(' or ');
 }

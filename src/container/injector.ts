@@ -57,13 +57,14 @@ export class Injector {
   }
 
   /** Makes and starts the singletons among `roots` and their dependencies, each before whatever needs it. */
-  async start(roots: Iterable<ProviderNode>): Promise<void> {
+  async start(roots: Iterable<ProviderNode>, runsHooks = true): Promise<void> {
     for (const node of sortNodes(roots)) {
       if (node.scope !== 'singleton' || !this.graph.nodes.has(node)) continue;
       if (!this.singletons.has(node)) {
         const made = this.make(node, 'application', true);
         this.singletons.set(node, made instanceof Pending ? await made.promise : made);
       }
+      if (!runsHooks) continue;
       for (let starting = this.residents.startNext(); starting; starting = this.residents.startNext()) await starting;
     }
   }

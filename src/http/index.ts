@@ -9,6 +9,7 @@ export { fileSessionStore, memorySessionStore, sqlSessionStore } from './session
 export type { SessionOptions, SessionStore, StoredSession } from './sessions';
 
 export type { Constraint } from './access/constraints';
+export type { LoginEvent } from './access/login-event';
 
 export {
   accessLog,

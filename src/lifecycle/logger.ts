@@ -14,12 +14,17 @@ export interface Logger {
 
 const ignore = (): void => {};
 
-/** Silent but for errors that nobody else will see. */
+function shown(details: object): unknown[] {
+  if ('err' in details) return [details.err];
+  return Object.keys(details).length > 0 ? [details] : [];
+}
+
+/** Prints warnings, and errors that nobody else will see. */
 export const defaultLogger: Logger = {
   debug: ignore,
   info: ignore,
-  warn: ignore,
-  error: (details, message) => console.error('[pipeweave] %s', message, 'err' in details ? details.err : details),
+  warn: (details, message) => console.warn('[pipeweave] %s', message, ...shown(details)),
+  error: (details, message) => console.error('[pipeweave] %s', message, ...shown(details)),
 };
 
 /** Reports an error that has no caller to go to. A logger that throws must not break the clean-up that called it. */

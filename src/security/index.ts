@@ -1,5 +1,6 @@
 export type { AuthModule } from '../http/access/auth-module';
 export type { Principal } from '../identity/principal';
+export type { LoginEvent, LoginFailure } from '../http/access/login-event';
 export type { Realm } from '../http/access/realm';
 
 export { authenticator } from './authenticators/authenticator';
@@ -13,6 +14,7 @@ export { memoryNonceStore, type NonceStore } from './authenticators/nonces';
 export { trustedPrincipal } from './authenticators/trusted-principal';
 
 export { hashPassword } from './passwords/scrypt';
+export { verifyPassword } from './passwords/verify';
 
 export { ldapRealm } from './realms/ldap/ldap-realm';
 export { lockOutRealm } from './realms/lock-out';

@@ -52,10 +52,7 @@ export function singleSignOn(options: SingleSignOnOptions = {}): Valve {
 
   const signOn: SignOn = {
     requireReauthentication: checkFlag('requireReauthentication', options.requireReauthentication ?? false),
-    keyOf(exchange: OpenExchange) {
-      const [id] = idsIn(exchange.request, cookieName);
-      return id && keyFor(exchange, id);
-    },
+    keysOf: (exchange: OpenExchange) => idsIn(exchange.request, cookieName).map((id) => keyFor(exchange, id)),
     async resume(exchange: OpenExchange, key) {
       let entry: Entry | undefined;
       const alive = await recordsOf(exchange).change(key, ({ own }) => (entry = own.get('signOn') as Entry));
@@ -84,9 +81,9 @@ export function singleSignOn(options: SingleSignOnOptions = {}): Valve {
       const records = recordsOf(exchange);
       const entry = (await records.load(key))?.own.get('signOn') as Entry | undefined;
       await records.delete(key);
-      if (signOn.keyOf(exchange) === key) carry(exchange, undefined);
       for (const [path, session] of entry?.sessions ?? []) await exchange.host!.context(path)?.sessions.end(session);
     },
+    clearCookie: (exchange: OpenExchange) => carry(exchange, undefined),
   };
   // A store that the sessions share is swept by their contexts.
   return new AccessValve({ ...base, tick: () => (options.store ?? memory).sweep(Date.now()) }, { signOn });

@@ -66,7 +66,7 @@ it('answers any bytes in a header of credentials with a 4xx', async () => {
     expect([400, 401]).toContain(statusOf(await raw(server.port, request('/admin', name + value))));
   });
   await fc.assert(property, SEEDED);
-  expect(logger.entries).toEqual([]);
+  expect(logger.entries.filter(({ level }) => level !== 'info')).toEqual([]);
 });
 
 it('lets no spelling of a protected path reach its endpoint', async () => {

@@ -3,13 +3,22 @@ import { invalidOption } from '../../errors/options';
 import type { Principal } from '../../identity/principal';
 import type { Exchange } from '../exchange/exchange';
 import type { ValveHooks, ValveLimits } from '../exchange/valve';
+import type { Constraints } from './constraints';
+import type { Explain } from './login-event';
 import type { Realm } from './realm';
 
 /** One way of finding out who sent a request. Constraints, roles and headers are seen to for it. */
 export interface AuthModule extends Omit<ValveHooks, 'logRequest'>, ValveLimits {
   readonly name: string;
-  /** Gives the user, `false` for wrong credentials, or `undefined` to leave the request to the next module. */
-  authenticate(exchange: Exchange, realm: Realm | undefined): MaybePromise<Principal | false | undefined>;
+  /**
+   * Gives the user, `false` for wrong credentials, or `undefined` to leave the request to the next module.
+   * It may tell `explain` why it does not accept them, and hand that to the realm.
+   */
+  authenticate(
+    exchange: Exchange,
+    realm: Realm | undefined,
+    explain?: Explain,
+  ): MaybePromise<Principal | false | undefined>;
   /** The `WWW-Authenticate` values of a 401. `refused` says that it has just given `false`. */
   challenge?(exchange: Exchange, refused: boolean, realm: Realm | undefined): MaybePromise<string | readonly string[]>;
   /** Answers an anonymous request itself in place of a 401, as with a redirect to a sign-in page. */
@@ -20,14 +29,34 @@ export interface AuthModule extends Omit<ValveHooks, 'logRequest'>, ValveLimits 
   readonly keepsLogin?: boolean;
 }
 
+/** Where a module is to work. */
+export interface Site {
+  readonly realm: Realm | undefined;
+  readonly constraints: Constraints;
+  readonly mayGetCertificates: boolean;
+  /** Whether an endpoint or a valve could answer for a path. */
+  mayServe(path: string): boolean;
+}
+
 /** What the package's own modules may add. */
 export interface OwnModule extends AuthModule {
+  authenticate(
+    exchange: Exchange,
+    realm: Realm | undefined,
+    explain: Explain,
+  ): MaybePromise<Principal | false | undefined>;
   /** What is wrong with the realm for this module, following its name in a sentence. */
   faultOf?(realm: Realm | undefined): string | undefined;
+  /** In the same form, why it can let nobody in. */
+  futilityOf?(site: Site): string | undefined;
+  /** And what else is amiss. */
+  warningOf?(site: Site): string | undefined;
+  /** The `WWW-Authenticate` value of a 403 for a user whom it knew. */
+  readonly forbiddenChallenge?: string;
   /** Sees every request before the constraints do, and may answer it or change its method. */
   intercept?(exchange: Exchange): MaybePromise<void>;
-  /** Whether a request needs no role whatever the constraints say, as a login page does not. */
-  opens?(exchange: Exchange): boolean;
+  /** Paths that need no role for GET whatever the constraints say, as a login page does not. */
+  readonly openPaths?: readonly string[];
 }
 
 /** The user of a single sign-on entry. */
@@ -40,14 +69,15 @@ export interface SignedOn {
 /** What the gate needs of single sign-on. A key names an entry in its store. */
 export interface SignOn {
   readonly requireReauthentication: boolean;
-  /** The key that the request's cookie stands for. */
-  keyOf(exchange: Exchange): string | undefined;
+  /** The keys that the request's cookies stand for. A browser may hold one for the host and one for its domain. */
+  keysOf(exchange: Exchange): string[];
   /** Renews an entry and gives its user, unless it has ended. */
   resume(exchange: Exchange, key: string): Promise<SignedOn | undefined>;
   begin(exchange: Exchange, user: SignedOn): Promise<string>;
   link(exchange: Exchange, key: string, sessionKey: string): Promise<void>;
   /** Ends the entry and every session that is linked to it. */
   end(exchange: Exchange, key: string): Promise<void>;
+  clearCookie(exchange: Exchange): void;
 }
 
 /** A valve that only tells the gates of the contexts below it what to use. Its container takes it out of the chain. */

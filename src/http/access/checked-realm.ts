@@ -5,6 +5,7 @@ import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { principalFrom, type Principal } from '../../identity/principal';
 import type { Logger } from '../../lifecycle/logger';
 import { Turns } from '../../lifecycle/turns';
+import type { Explain } from './login-event';
 import type { Realm } from './realm';
 
 type Answer = Promise<Principal | undefined>;
@@ -14,7 +15,7 @@ const wrappers = new WeakMap<Realm, CheckedRealm>();
 /** Any realm, held to the contract: it is started once, asked only with text, and its errors are outages. */
 export class CheckedRealm implements Realm {
   readonly findUser?: (name: string) => Answer;
-  readonly digest?: Realm['digest'];
+  readonly digest?: Required<NonNullable<Realm['digest']>>;
   private users = 0;
   private readonly turns = new Turns();
 
@@ -32,13 +33,19 @@ export class CheckedRealm implements Realm {
     if (realm.findUser) this.findUser = (name) => ask(name, () => realm.findUser!(name));
     this.digest = digest && {
       algorithms: (realmName) => digest.algorithms(realmName),
-      authenticate: (attempt) => ask(attempt.name, () => digest.authenticate(attempt)),
+      reach: (realmName) =>
+        digest.reach?.(realmName) ?? { some: digest.algorithms(realmName), all: digest.algorithms(realmName) },
+      authenticate: (attempt, explain) =>
+        explained(explain, (own) => ask(attempt.name, () => digest.authenticate(attempt, own))),
     };
   }
 
-  async authenticate(name: string, password: string): Answer {
-    if (!isPassword(password)) return undefined;
-    return ask(name, () => this.realm.authenticate(name, password), password);
+  async authenticate(name: string, password: string, explain?: Explain): Answer {
+    if (isPassword(password)) {
+      return explained(explain, (own) => ask(name, () => this.realm.authenticate(name, password, own), password));
+    }
+    explain?.({ reason: 'malformed', detail: 'The password is missing, is too long or has a NUL.' });
+    return undefined;
   }
 
   start(environment: { readonly logger: Logger }): Promise<void> {
@@ -49,13 +56,28 @@ export class CheckedRealm implements Realm {
   }
 
   stop(): Promise<void> {
-    return this.turns.take(async () => void (--this.users === 0 && (await this.realm.stop?.())));
+    return this.turns.take(async () => {
+      this.users--;
+      if (this.users === 0) await this.realm.stop?.();
+    });
   }
 }
 
 /** A back end fails on a NUL or on a very long text, which would pass for an outage and set off a failover. */
 export function isPassword(value: unknown): value is string {
   return typeof value === 'string' && value !== '' && value.length <= 4096 && !value.includes('\0');
+}
+
+/** A realm that gives no reason still has its say, or another realm's "unknown user" would stand for both. */
+async function explained(explain: Explain | undefined, question: (explain?: Explain) => Answer): Answer {
+  if (!explain) return question();
+  let said = false;
+  const principal = await question((failure) => {
+    said = true;
+    explain(failure);
+  });
+  if (!principal && !said) explain({ reason: 'wrong-credentials' });
+  return principal;
 }
 
 async function ask(name: string, question: () => unknown, password?: string): Answer {
@@ -77,9 +99,8 @@ function outage(error: unknown, name: string, password: string | undefined): Pip
     return new PipeweaveError('PW_REALM_UNAVAILABLE', message);
   }
   const named = error instanceof PipeweaveError && error.code === 'PW_REALM_UNAVAILABLE';
-  const [message, cause] = named
-    ? [error.message, error.cause]
-    : [`The realm could not answer: ${messageOf(error)}`, error];
+  const message = named ? error.message : `The realm could not answer: ${messageOf(error)}`;
+  const cause = named ? error.cause : error;
   return new PipeweaveError(
     'PW_REALM_UNAVAILABLE',
     message,

@@ -20,6 +20,8 @@ export interface Constraint {
 export interface Rule {
   readonly roles: readonly string[] | undefined;
   readonly confidential: boolean;
+  /** Whether the path has constraints, but none for this method. */
+  readonly uncovered?: true;
 }
 
 const OPEN: Rule = { roles: undefined, confidential: false };
@@ -28,33 +30,58 @@ const OPEN: Rule = { roles: undefined, confidential: false };
 export class Constraints {
   /** Whether somebody has to be authenticated for any of them. */
   readonly needUsers: boolean;
-  private readonly patterns = new PatternMap<{ rules: ReadonlyMap<string, Rule>; other: Rule }>();
+  readonly patterns: string[] = [];
+  private readonly byPattern = new PatternMap<{ pattern: string; rules: ReadonlyMap<string, Rule>; other: Rule }>();
 
-  constructor(constraints: readonly Constraint[], declared: readonly string[], denyUncovered: boolean) {
+  constructor(
+    private readonly constraints: readonly Constraint[],
+    private readonly declared: readonly string[],
+    private readonly denyUncovered: boolean,
+  ) {
     if (!Array.isArray(constraints)) throw invalidOption('constraints must be an array. Wrap it in [ ].');
     if (!isTextList(declared)) throw invalidOption("The roles of a context must be an array, such as ['admin'].");
     for (const constraint of constraints) check(constraint, declared);
     this.needUsers = constraints.some(({ roles }) => roles?.length);
 
+    const uncovered: Rule = { roles: denyUncovered ? [] : undefined, confidential: false, uncovered: true };
     const pairs = constraints.flatMap((constraint: Constraint) =>
       constraint.patterns.map((pattern) => ({ pattern, constraint })),
     );
-    // `/a/:x` and `/a/:y` are one pattern.
-    for (const group of groupBy(pairs, ({ pattern }) => pattern.replace(/\/:\w+/g, '/:')).values()) {
+    for (const group of groupBy(pairs, ({ pattern }) => shapeOf(pattern)).values()) {
       const all = group.map(({ constraint }) => constraint);
       const ruleOf = (method: string): Rule => {
         const covering = all.filter((constraint) => covers(constraint, method));
-        return covering.length > 0 ? combine(covering) : denyUncovered ? { roles: [], confidential: false } : OPEN;
+        return covering.length > 0 ? combine(covering) : uncovered;
       };
       const rules = new Map(METHODS.map((method) => [method, ruleOf(method)]));
-      this.patterns.add(group[0].pattern, { rules, other: ruleOf('') });
+      const [{ pattern }] = group;
+      this.patterns.push(pattern);
+      this.byPattern.add(pattern, { pattern, rules, other: ruleOf('') });
     }
   }
 
   ruleFor(path: string, method: string): Rule {
-    const found = this.patterns.find(path)?.value;
+    const found = this.byPattern.find(path)?.value;
     return found ? (found.rules.get(method) ?? found.other) : OPEN;
   }
+
+  /** The one pattern whose constraints count for a path. */
+  patternFor(path: string): string | undefined {
+    return this.byPattern.find(path)?.value.pattern;
+  }
+
+  /** What would hold if nothing were said of a pattern. */
+  without(pattern: string): Constraints {
+    const rest = this.constraints
+      .map((one) => ({ ...one, patterns: one.patterns.filter((other) => shapeOf(other) !== shapeOf(pattern)) }))
+      .filter(({ patterns }) => patterns.length > 0);
+    return new Constraints(rest, this.declared, this.denyUncovered);
+  }
+}
+
+/** `/a/:x` and `/a/:y` are one pattern. */
+function shapeOf(pattern: string): string {
+  return pattern.replace(/\/:\w+/g, '/:');
 }
 
 function covers({ methods, exceptMethods }: Constraint, method: string): boolean {

@@ -2,11 +2,13 @@ import { reject, type Ending } from '../../contract/verdict';
 import type { MaybePromise } from '../../engine/run/maybe-async';
 import { HttpError } from '../../errors/http-error';
 import { invalidOption } from '../../errors/options';
-import { hasRole, principalFrom } from '../../identity/principal';
+import { hasRole, principalFrom, type Principal } from '../../identity/principal';
+import { logError } from '../../lifecycle/logger';
 import type { OpenSession } from '../sessions/open-session';
 import type { OwnModule } from './auth-module';
 import type { Constraints, Rule } from './constraints';
 import type { GuardedExchange } from './guarded-exchange';
+import { isOutage, LoginReport, type Audience } from './login-report';
 import type { Logins } from './logins';
 import type { Realm } from './realm';
 
@@ -16,39 +18,64 @@ export interface GateSetting {
   readonly modules: readonly { readonly module: OwnModule; applies(exchange: GuardedExchange): boolean }[];
   readonly logins: Logins;
   readonly allowPreflight: boolean;
+  readonly audience: Audience;
   httpsPort(): number;
 }
 
 type Refusal = Ending<'reject'> | undefined;
 
-const refuse = (status: 401 | 403): Refusal => reject(new HttpError(status));
+/** What the modules made of a request. */
+interface Identified {
+  /** The one that knew the user. */
+  readonly knower?: OwnModule;
+  /** Those that found wrong credentials. */
+  readonly refusers: readonly OwnModule[];
+}
+
+const refuse = (status: 401 | 403, message?: string): Refusal => reject(new HttpError(status, message));
 
 /** The flow that every authenticator shares: transport, known user, constraints, credentials, roles. */
 export class Gate {
   /** Whether any module has work to do on a path that needs no user. */
   private readonly busy: boolean;
+  private readonly openPaths: readonly string[];
 
   constructor(private readonly setting: GateSetting) {
     this.busy = setting.modules.some(({ module }) => module.checksOpenPaths || module.intercept);
+    this.openPaths = setting.modules.flatMap(({ module }) => module.openPaths ?? []);
   }
 
   check(exchange: GuardedExchange): MaybePromise<Refusal> {
     const { constraints, allowPreflight } = this.setting;
     const rule = constraints.ruleFor(exchange.path, exchange.method);
     if (this.redirects(exchange, rule)) return undefined;
-    if (rule.roles && allowPreflight && isPreflight(exchange)) return void (exchange.unchecked = true);
+    if (rule.roles && allowPreflight && isPreflight(exchange)) {
+      exchange.unchecked = true;
+      return undefined;
+    }
     if (!rule.roles && !this.busy && exchange.request.headers.cookie === undefined) return undefined;
     return this.decide(exchange);
   }
 
-  async login(exchange: GuardedExchange, name: string, password: string): Promise<boolean> {
-    const { realm, logins } = this.setting;
+  async login(exchange: GuardedExchange, name: string, password: string, authenticator = 'login'): Promise<boolean> {
+    const { realm, logins, audience } = this.setting;
     if (!realm) throw noRealm();
-    const principal = await realm.authenticate(name, password);
-    if (!principal) return false;
-    await logins.begin(exchange, principal, name);
+    const report = new LoginReport(audience, exchange, authenticator);
+    let principal: Principal | undefined;
+    try {
+      principal = await realm.authenticate(name, password, report.explain);
+      if (principal) await logins.begin(exchange, principal, name);
+    } catch (error) {
+      report.broke(error);
+      throw error;
+    }
+    if (!principal) {
+      report.failed();
+      return false;
+    }
     exchange.principal = principal;
     noStore(exchange);
+    report.succeeded(principal);
     return true;
   }
 
@@ -73,32 +100,60 @@ export class Gate {
     // Asked again, since a saved request that is being replayed has a method of its own.
     const rule = constraints.ruleFor(exchange.path, exchange.method);
     if (this.redirects(exchange, rule)) return undefined;
-    if (rule.roles?.length === 0) return refuse(403);
-    const roles = [...all].some((module) => module.opens?.(exchange)) ? undefined : rule.roles;
+    const roles = isRead(exchange) && this.openPaths.includes(exchange.path) ? undefined : rule.roles;
+    if (roles?.length === 0)
+      return refuse(403, rule.uncovered && `No constraint allows ${exchange.method} on this path.`);
     if (roles) noStore(exchange);
 
-    const refusers = await this.identify(exchange, roles ? modules : modules.filter((one) => one.checksOpenPaths));
+    const asked = roles ? modules : modules.filter((one) => one.checksOpenPaths);
+    const { knower, refusers } = await this.identify(exchange, asked);
     const { principal } = exchange;
     if (exchange.answered) return undefined;
-    if (principal) return !roles || hasRole(principal, roles, exchange.declaredRoles) ? undefined : refuse(403);
+    if (principal) {
+      if (!roles || hasRole(principal, roles, exchange.declaredRoles)) return undefined;
+      if (knower?.forbiddenChallenge) exchange.setHeader('WWW-Authenticate', knower.forbiddenChallenge);
+      return refuse(403);
+    }
     if (refusers.length > 0) return this.challenge(exchange, refusers, true);
     return roles && this.challenge(exchange, modules, false);
   }
 
-  /** Asks each module until one knows the user. Gives those that found wrong credentials. */
-  private async identify(exchange: GuardedExchange, modules: readonly OwnModule[]): Promise<OwnModule[]> {
-    const { realm, logins } = this.setting;
+  /** Asks each module until one knows the user. A refusal or an outage counts only if none does. */
+  private async identify(exchange: GuardedExchange, modules: readonly OwnModule[]): Promise<Identified> {
+    const { realm, logins, audience } = this.setting;
     const refusers: OwnModule[] = [];
+    const refusals: LoginReport[] = [];
+    let outage: { readonly report: LoginReport; readonly error: unknown } | undefined;
     for (const module of modules) {
       if (exchange.principal || exchange.answered) break;
-      const answer = await module.authenticate(exchange, realm);
-      if (answer === false) refusers.push(module);
-      if (!answer) continue;
-      const principal = principalFrom(answer, module.name);
-      await (module.keepsLogin ? logins.begin(exchange, principal) : logins.claim(exchange, principal));
-      exchange.principal = principal;
+      const report = new LoginReport(audience, exchange, module.name);
+      try {
+        const answer = await module.authenticate(exchange, realm, report.explain);
+        if (answer === false) refusers.push(module);
+        if (!answer) {
+          if (answer === false || report.explained) refusals.push(report);
+          continue;
+        }
+        const principal = principalFrom(answer, module.name);
+        await (module.keepsLogin ? logins.begin(exchange, principal) : logins.claim(exchange, principal));
+        exchange.principal = principal;
+      } catch (error) {
+        if (isOutage(error)) {
+          outage ??= { report, error };
+          continue;
+        }
+        report.broke(error);
+        throw error;
+      }
+      if (outage) logError(audience.logger, outage.error, 'An authenticator is down, but another knew the user.');
+      for (const refusal of refusals) refusal.tellLockOut();
+      report.succeeded(exchange.principal);
+      return { knower: module, refusers };
     }
-    return refusers;
+    for (const refusal of refusals) refusal.failed();
+    if (!outage) return { refusers };
+    outage.report.broke(outage.error);
+    throw outage.error;
   }
 
   private async challenge(
@@ -125,7 +180,7 @@ export class Gate {
     if (!name) throw new HttpError(400, 'This needs HTTPS, and the Host header does not say where.');
     const port = this.setting.httpsPort();
     const location = `https://${name}${port === 443 ? '' : `:${port}`}${exchange.location}`;
-    exchange.redirect(location, exchange.method === 'GET' || exchange.method === 'HEAD' ? 302 : 307);
+    exchange.redirect(location, isRead(exchange) ? 302 : 307);
     return true;
   }
 }
@@ -136,6 +191,10 @@ export function noRealm(): Error {
 
 export function noStore(exchange: Pick<GuardedExchange, 'response'>): void {
   if (!exchange.response.headersSent) exchange.response.setHeader('Cache-Control', 'no-store');
+}
+
+export function isRead({ method }: Pick<GuardedExchange, 'method'>): boolean {
+  return method === 'GET' || method === 'HEAD';
 }
 
 function isPreflight({ method, request: { headers } }: GuardedExchange): boolean {

@@ -37,12 +37,14 @@ export class Logins {
       if (principal) return principal;
       await session!.destroy();
     }
-    const key = this.shared?.applies(exchange) ? this.shared.signOn.keyOf(exchange) : undefined;
-    const principal = key === undefined ? undefined : await this.resume(exchange, key);
-    if (!principal) return undefined;
-    await renew(await sessionOf(exchange), principal.name);
-    await this.keep(exchange, { name: principal.name, signOn: key });
-    return principal;
+    for (const key of this.shared?.applies(exchange) ? this.shared.signOn.keysOf(exchange) : []) {
+      const principal = await this.resume(exchange, key);
+      if (!principal) continue;
+      await renew(await sessionOf(exchange), principal.name);
+      await this.keep(exchange, { name: principal.name, signOn: key });
+      return principal;
+    }
+    return undefined;
   }
 
   /** `typed` is the name that the user gave. */
@@ -75,7 +77,11 @@ export class Logins {
   async forget(exchange: GuardedExchange, session: OpenSession): Promise<void> {
     const owner = session.getOwn<Owner>('owner');
     if (owner?.principal ?? owner?.signOn) exchange.principal = undefined;
-    if (owner?.signOn) await this.shared?.signOn.end(exchange, owner.signOn);
+    if (!owner?.signOn || !this.shared) return;
+    // A session that has outlived its sign-on must not end a later one.
+    const { signOn } = this.shared;
+    if (await signOn.resume(exchange, owner.signOn)) await this.endSignOn(exchange, owner.signOn);
+    else if (signOn.keysOf(exchange).join() === owner.signOn) signOn.clearCookie(exchange);
   }
 
   private async keep(exchange: GuardedExchange, owner: Owner): Promise<void> {
@@ -102,7 +108,12 @@ export class Logins {
     const { principal, lookUp } = (await signOn?.resume(exchange, key)) ?? {};
     if (!principal || !signOn!.requireReauthentication) return principal;
     const current = await this.realm!.findUser!(lookUp?.name ?? principal.name);
-    if (current?.name !== principal.name) return void (await signOn!.end(exchange, key));
+    if (current?.name !== principal.name) {
+      await signOn!.end(exchange, key);
+      // With several, the cookie that would be cleared may be a good one.
+      if (signOn!.keysOf(exchange).join() === key) signOn!.clearCookie(exchange);
+      return undefined;
+    }
     if (!lookUp?.capped) return current;
     return principalFrom(
       { ...principal, roles: principal.roles.filter((role) => current.roles.includes(role)) },
@@ -110,9 +121,13 @@ export class Logins {
     );
   }
 
-  private async endSignOn(exchange: GuardedExchange): Promise<void> {
-    const key = this.shared?.signOn.keyOf(exchange);
-    if (key) await this.shared!.signOn.end(exchange, key);
+  /** Ends all that the browser holds, since any one would sign it in again. */
+  private async endSignOn(exchange: GuardedExchange, linked?: string): Promise<void> {
+    const signOn = this.shared?.signOn;
+    if (!signOn) return;
+    const carried = signOn.keysOf(exchange);
+    for (const key of new Set(linked ? [linked, ...carried] : carried)) await signOn.end(exchange, key);
+    if (carried.length > 0) signOn.clearCookie(exchange);
   }
 }
 

@@ -1,6 +1,7 @@
 import type { MaybePromise } from '../../engine/run/maybe-async';
 import type { Principal } from '../../identity/principal';
 import type { Logger } from '../../lifecycle/logger';
+import type { Explain } from './login-event';
 
 /** A hash of HTTP Digest authentication, as RFC 7616 names it. */
 export type DigestAlgorithm = 'MD5' | 'SHA-256' | 'SHA-512-256';
@@ -12,6 +13,14 @@ export interface DigestAttempt {
   readonly algorithm: DigestAlgorithm;
   /** Whether the response is right for `ha1`, the lower-case hex hash of `name:realmName:password`. */
   verify(ha1: string): boolean;
+  /** Spends the nonce of a response that is right. False if the response is a copy, or its nonce is stale. */
+  readonly isFresh?: () => Promise<boolean>;
+}
+
+/** The algorithms by which some of a realm's users can sign in, and those that serve each user whom any does. */
+export interface DigestReach {
+  readonly some: readonly DigestAlgorithm[];
+  readonly all: readonly DigestAlgorithm[];
 }
 
 /**
@@ -23,13 +32,16 @@ export interface DigestAttempt {
  * };
  */
 export interface Realm {
-  authenticate(name: string, password: string): MaybePromise<Principal | undefined>;
+  /** It may tell `explain` why it refuses, for the event and the log. */
+  authenticate(name: string, password: string, explain?: Explain): MaybePromise<Principal | undefined>;
   /** Looks up a user whom something else has vouched for: a client certificate, a proxy or single sign-on. */
   findUser?(name: string): MaybePromise<Principal | undefined>;
   /** Serves Digest, which needs passwords that are stored as plain text or as HA1. */
   readonly digest?: {
     algorithms(realmName: string): readonly DigestAlgorithm[];
-    authenticate(attempt: DigestAttempt): MaybePromise<Principal | undefined>;
+    /** Narrows `algorithms` by the passwords that are really stored. */
+    reach?(realmName: string): DigestReach;
+    authenticate(attempt: DigestAttempt, explain?: Explain): MaybePromise<Principal | undefined>;
   };
   /** Called once before the first request, however many containers share the realm. A throw stops start-up. */
   start?(environment: { readonly logger: Logger }): unknown;

@@ -3,7 +3,7 @@ import type { ApplicationOptions } from '../../application/options';
 import { classesIn } from '../../application/plan';
 import type { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
-import type { StepNode } from '../../engine/plan/plan';
+import { flatten, type StepNode } from '../../engine/plan/plan';
 import type { Environment } from '../../engine/run/environment';
 import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
@@ -14,6 +14,7 @@ import { logError, type Logger } from '../../lifecycle/logger';
 import { StartStack } from '../../lifecycle/start-stack';
 import { Turns } from '../../lifecycle/turns';
 import { CheckedRealm } from '../access/checked-realm';
+import { joinListeners } from '../access/login-report';
 import type { SessionOptions } from '../sessions/manager';
 import type { Container, ContainerEvent } from './contract';
 import type { ContainerOptions, ValveEntry } from './options';
@@ -34,7 +35,10 @@ export interface Surroundings {
   readonly sessionOptions: SessionOptions;
   readonly runtime: Runtime | undefined;
   readonly realm: CheckedRealm | undefined;
+  readonly onLogin?: ContainerOptions['onLogin'];
   httpsPort(): number;
+  /** False if the server listens itself, and no connector asks clients for one. */
+  mayGetCertificates(): boolean;
 }
 
 /** Valves, a lifecycle, a place to resolve classes, and a count of requests in flight. */
@@ -44,6 +48,7 @@ export abstract class BaseContainer implements Container, Surroundings {
   readonly drainTimeoutMs: number;
   readonly sessionOptions: SessionOptions;
   readonly realm: CheckedRealm | undefined;
+  readonly onLogin: ContainerOptions['onLogin'];
   runtime: Runtime | undefined;
   valves: readonly PlannedValve[];
   /** Requests that began since the last removal. Older ones are counted in `earlier`. */
@@ -66,6 +71,7 @@ export abstract class BaseContainer implements Container, Surroundings {
     this.drainTimeoutMs = above.drainTimeoutMs;
     this.sessionOptions = { ...above.sessionOptions, ...options.sessions };
     this.realm = options.realm === undefined ? above.realm : CheckedRealm.of(options.realm);
+    this.onLogin = joinListeners(options.onLogin, above.onLogin);
     this.valves = planValves(options.valves);
     this.lifecycle = new Lifecycle(
       {
@@ -88,6 +94,10 @@ export abstract class BaseContainer implements Container, Surroundings {
 
   httpsPort(): number {
     return this.above.httpsPort();
+  }
+
+  mayGetCertificates(): boolean {
+    return this.above.mayGetCertificates();
   }
 
   subscribe(listener: (event: ContainerEvent) => unknown): () => void {
@@ -184,6 +194,14 @@ export abstract class BaseContainer implements Container, Surroundings {
     this.runtime = child;
   }
 
+  /** An endpoint or a valve that the user constructed would otherwise skip its decorators, `@RolesAllowed` among them. */
+  protected weave(valves: readonly PlannedValve[], endpoint?: object): void {
+    const { weaver } = this.runtime!;
+    for (const object of [endpoint, ...flatten(valves.map(({ node }) => node)).map(({ instance }) => instance)]) {
+      if (object && !weaver.isWovenByOther(object)) weaver.weave(object, []);
+    }
+  }
+
   /** Waits for the requests now in flight, but not for those that come meanwhile. */
   protected async outwaitRequests(): Promise<void> {
     this.earlier = Promise.all([this.earlier, this.requests.idle()]).then(() => {});
@@ -221,6 +239,7 @@ export abstract class BaseContainer implements Container, Surroundings {
   }
 
   private async startValve(valve: PlannedValve): Promise<void> {
+    this.weave([valve]);
     const bound = bindValve(valve, this.runtime!.environment, this.pathKey);
     const hooks: BoundValve['hooks'][number][] = [];
     this.bound.set(valve, { ...bound, hooks });

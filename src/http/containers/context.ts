@@ -9,12 +9,13 @@ import type { Stop } from '../../engine/run/stop';
 import { HttpError } from '../../errors/http-error';
 import { checkFlag, checkKeys, invalidOption } from '../../errors/options';
 import { Constraints } from '../access/constraints';
+import { EndpointAccess, type AccessDescription } from '../access/endpoint-access';
 import type { Gate } from '../access/gate';
 import { PatternMap, type Match } from '../mapping/patterns';
 import { SessionManager } from '../sessions/manager';
 import { BaseContainer, type Surroundings } from './container';
 import type { Context } from './contract';
-import { planGate } from './gate-plan';
+import { openPathsOf, planGate, type GatePlan } from './gate-plan';
 import type { OpenExchange } from './open-exchange';
 import type { ContextOptions } from './options';
 import { accessPartOf, basicStep, bindValve, type BoundValve } from './valve-plan';
@@ -23,7 +24,7 @@ import { compileBlock, Wrapper } from './wrapper';
 /** All but `path`, which a folder of `appBase` takes from its name. */
 export const CONTEXT_KEYS = [
   ...['valves', 'sessions', 'endpoints', 'providers', 'components'],
-  ...['realm', 'roles', 'constraints', 'denyUncoveredMethods', 'allowPreflight'],
+  ...['realm', 'onLogin', 'roles', 'constraints', 'denyUncoveredMethods', 'allowPreflight'],
 ];
 
 export class ContextContainer extends BaseContainer implements Context {
@@ -35,6 +36,8 @@ export class ContextContainer extends BaseContainer implements Context {
   /** Absent where there is no realm, constraint or authenticator, so that such a context pays nothing. */
   gate: Gate | undefined;
   private readonly constraints: Constraints;
+  private readonly access: EndpointAccess;
+  private readonly warned = new Set<string>();
   private readonly patterns = new PatternMap<Wrapper>();
   private endpointHooks: BoundValve['hooks'] = [];
   private chain: { readonly block: Block; readonly environment: Environment } | undefined;
@@ -55,6 +58,7 @@ export class ContextContainer extends BaseContainer implements Context {
     this.roles = options.roles ?? [];
     const denyUncovered = checkFlag('denyUncoveredMethods', options.denyUncoveredMethods ?? true);
     this.constraints = new Constraints(options.constraints ?? [], this.roles, denyUncovered);
+    this.access = new EndpointAccess(this.constraints, (within) => this.find(within)?.value);
     checkFlag('allowPreflight', options.allowPreflight ?? false);
     this.sessions = new SessionManager(this.sessionOptions, () => this.logger);
     this.sessions.beforeDestroy = (exchange, session) => this.gate?.forget(exchange as OpenExchange, session);
@@ -74,10 +78,21 @@ export class ContextContainer extends BaseContainer implements Context {
   }
 
   /** Throws if its constraints cannot be enforced with the authenticators and realms that there are now. */
-  planGate(): Gate | undefined {
-    return this.gatePlace === undefined
-      ? undefined
-      : planGate(this, this.constraints, this.options.allowPreflight ?? false);
+  planGate(): GatePlan | undefined {
+    if (this.gatePlace === undefined) return undefined;
+    const { gate, warnings } = planGate(this, {
+      constraints: this.constraints,
+      allowPreflight: this.options.allowPreflight ?? false,
+      hasEndpointAt: (path) => this.find(path) !== undefined,
+    });
+    const surprises = this.wrappers.flatMap((wrapper) => this.access.warnings(wrapper));
+    return { gate, warnings: [...warnings, ...surprises.map((text) => `${this.title}: ${text}`)] };
+  }
+
+  /** Who may call an endpoint, or only one of its paths. Nothing where no constraint or decorator has a say. */
+  accessTo(wrapper: Wrapper, path?: string): AccessDescription[] | undefined {
+    const lines = this.access.describe(wrapper, openPathsOf(this), path);
+    return this.constraints.patterns.length > 0 || lines.some(({ rolesAllowed }) => rolesAllowed) ? lines : undefined;
   }
 
   find(path: string): Match<Wrapper> | undefined {
@@ -107,6 +122,7 @@ export class ContextContainer extends BaseContainer implements Context {
 
     const { environment } = this.runtime!;
     this.endpointHooks = this.wrappers.flatMap((wrapper) => {
+      this.weave(wrapper.valves, wrapper.object);
       const bound = wrapper.valves.map((valve) => bindValve(valve, environment, 'path'));
       wrapper.compile(
         bound.map(({ node }) => node),
@@ -127,7 +143,11 @@ export class ContextContainer extends BaseContainer implements Context {
       if (!exchange.wrapper) throw new HttpError(404);
       return exchange.wrapper.block(exchange, run);
     });
-    const gate = this.planGate();
+    const { gate, warnings = [] } = this.planGate() ?? {};
+    for (const warning of warnings) {
+      if (!this.warned.has(warning)) this.logger.warn({ context: this.path }, warning);
+      this.warned.add(warning);
+    }
     const nodes = [...valves];
     if (gate)
       nodes.splice(

@@ -1,20 +1,34 @@
 import { invalidOption } from '../../errors/options';
+import type { OwnModule, Site } from '../access/auth-module';
 import type { Constraints } from '../access/constraints';
 import { Gate } from '../access/gate';
 import { Logins, type SignOnUse } from '../access/logins';
 import type { BaseContainer } from './container';
-import { accessPartOf, appliesOf } from './valve-plan';
+import { accessPartOf, appliesOf, type Applies } from './valve-plan';
+
+export interface GatePlan {
+  readonly gate: Gate;
+  /** What cannot work as it is set up, though the context can start. */
+  readonly warnings: readonly string[];
+}
+
+interface Guarded {
+  readonly constraints: Constraints;
+  readonly allowPreflight: boolean;
+  hasEndpointAt(path: string): boolean;
+}
+
+interface PlacedModule {
+  readonly module: OwnModule;
+  readonly owner: BaseContainer;
+  readonly applies: Applies;
+}
 
 /** Gathers the authenticators and single sign-on at and above a context, and checks that they can work there. */
-export function planGate(context: BaseContainer, constraints: Constraints, allowPreflight: boolean): Gate {
+export function planGate(context: BaseContainer, { constraints, allowPreflight, hasEndpointAt }: Guarded): GatePlan {
   const { realm, title } = context;
   const host = context.parent!;
-  const parts = [context, host, host.parent!].flatMap((owner) =>
-    owner.valves.flatMap((valve) => {
-      const part = accessPartOf(valve.node);
-      return part ? [{ ...part, owner, applies: appliesOf(valve, owner.pathKey) }] : [];
-    }),
-  );
+  const parts = accessPartsOf(context);
 
   const modules = parts
     .filter((part) => 'module' in part)
@@ -29,6 +43,13 @@ export function planGate(context: BaseContainer, constraints: Constraints, allow
       'Add one to its valves, such as basicAuth() or formAuth() from pipeweave/security, to answer those who have not signed in.';
     throw invalidOption(`${title} has constraints with roles, but no authenticator. ${fix}`);
   }
+  const hasOtherValves = context.valves.some(({ node }) => !accessPartOf(node));
+  const warnings = doubtsOf(context, modules, {
+    realm,
+    constraints,
+    mayGetCertificates: context.mayGetCertificates(),
+    mayServe: (path) => hasOtherValves || hasEndpointAt(path),
+  });
 
   const found = parts.find((part) => 'signOn' in part);
   if (found && (found.owner === context || !host.realm)) {
@@ -40,5 +61,40 @@ export function planGate(context: BaseContainer, constraints: Constraints, allow
   // A name in one realm says nothing of that name in another.
   const shared: SignOnUse | undefined = realm === host.realm ? found : undefined;
   const logins = new Logins(realm, shared);
-  return new Gate({ constraints, realm, modules, logins, allowPreflight, httpsPort: () => context.httpsPort() });
+  const httpsPort = (): number => context.httpsPort();
+  return {
+    gate: new Gate({ constraints, realm, modules, logins, allowPreflight, audience: context, httpsPort }),
+    warnings,
+  };
+}
+
+/** The paths that its authenticators open, such as a login page. */
+export function openPathsOf(context: BaseContainer): string[] {
+  return accessPartsOf(context).flatMap((part) => ('module' in part ? (part.module.openPaths ?? []) : []));
+}
+
+function accessPartsOf(
+  context: BaseContainer,
+): (NonNullable<ReturnType<typeof accessPartOf>> & Omit<PlacedModule, 'module'>)[] {
+  const host = context.parent!;
+  return [context, host, host.parent!].flatMap((owner) =>
+    owner.valves.flatMap((valve) => {
+      const part = accessPartOf(valve.node);
+      return part ? [{ ...part, owner, applies: appliesOf(valve, owner.pathKey) }] : [];
+    }),
+  );
+}
+
+/** An authenticator that can never succeed stops start-up if users are needed and no other can. */
+function doubtsOf(context: BaseContainer, modules: readonly PlacedModule[], site: Site): string[] {
+  const { needUsers } = site.constraints;
+  const used = modules.filter(({ owner }) => needUsers || owner === context);
+  const say = (doubt: (module: OwnModule) => string | undefined): string[] =>
+    used.flatMap(({ module }) => {
+      const text = doubt(module);
+      return text ? [`${context.title} has ${module.name}(), which ${text}`] : [];
+    });
+  const futile = say((module) => module.futilityOf?.(site));
+  if (needUsers && futile.length === used.length) throw invalidOption(futile.join('\n'));
+  return [...futile, ...say((module) => module.warningOf?.(site))];
 }

@@ -28,7 +28,7 @@ export class HostContainer extends BaseContainer implements Host {
     above: Surroundings,
     private readonly names: HostNames<HostContainer>,
   ) {
-    checkKeys('A host', options, ['name', 'aliases', 'valves', 'sessions', 'realm', 'contexts', 'appBase']);
+    checkKeys('A host', options, ['name', 'aliases', 'valves', 'sessions', 'realm', 'onLogin', 'contexts', 'appBase']);
     if (typeof options.name !== 'string') throw invalidOption("A host needs a name, such as 'localhost'.");
     if (!Array.isArray(options.aliases ?? [])) throw invalidOption('aliases must be an array. Wrap it in [ ].');
     super(`The host ${options.name}`, options, above);

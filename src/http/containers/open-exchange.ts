@@ -32,6 +32,7 @@ export interface MappedHost {
 
 /** And of its context. */
 export interface MappedContext {
+  readonly sessionOptions: { readonly sameSite?: 'lax' | 'strict' | 'none' };
   readonly path: string;
   readonly roles: readonly string[];
   readonly gate: Gate | undefined;

@@ -3,6 +3,7 @@ import type { Run } from '../../contract/run';
 import type { Class } from '../../contract/token';
 import type { Provider } from '../../decorators/provide';
 import type { Constraint } from '../access/constraints';
+import type { LoginEvent } from '../access/login-event';
 import type { Realm } from '../access/realm';
 import type { Exchange } from '../exchange/exchange';
 import type { Valve, ValveLimits } from '../exchange/valve';
@@ -30,6 +31,8 @@ export interface ContainerOptions {
   readonly sessions?: SessionOptions;
   /** Knows the users. Inherited too. */
   readonly realm?: Realm;
+  /** Told of each success, failure and lock-out, here and in the containers below. */
+  readonly onLogin?: (event: LoginEvent) => unknown;
 }
 
 export interface ContextOptions extends ContainerOptions {

@@ -26,7 +26,11 @@ export function compileBlock(nodes: readonly StepNode[], environment: Environmen
 export class Wrapper {
   readonly valves: readonly PlannedValve[];
   readonly type: Class<object> | undefined;
+  /** The endpoint, where it was given as an object. */
+  readonly object: object | undefined;
   readonly name: string;
+  /** Those that it has a method for. Absent for a function. */
+  methods: readonly string[] | undefined;
   block!: Block;
   private readonly serve: EndpointFunction;
 
@@ -40,6 +44,7 @@ export class Wrapper {
     this.valves = planValves(wrapped ? entry.valves : []);
     refuseAccessValves(this.valves.map(({ node }) => node));
     this.type = isClass(target) ? (target as Class<object>) : undefined;
+    this.object = typeof target === 'object' ? target : undefined;
     this.name = this.type || typeof target === 'object' ? stepName(target).replace(/^anonymous$/, pattern) : pattern;
     const plain = typeof target === 'function' && !this.type ? (target as EndpointFunction) : undefined;
     // A function serves every method, so it would give its data to anybody who poses as a preflight.
@@ -67,6 +72,10 @@ export class Wrapper {
     this.block = compileBlock([...valves, basic], environment);
   }
 
+  rolesAllowedFor(_method: string): readonly (readonly string[])[] {
+    return [];
+  }
+
   private byMethod(target: EndpointTarget): EndpointFunction {
     const { type } = this;
     const shape: EndpointMethods | undefined = type ? type.prototype : target;
@@ -79,6 +88,7 @@ export class Wrapper {
       );
     }
     if (served.has('GET') && !served.has('HEAD')) served.set('HEAD', 'get');
+    this.methods = [...served.keys()];
     const allow = [...new Set([...served.keys(), 'OPTIONS'])].join(', ');
     return (exchange, run) => {
       const method = served.get(exchange.method);

@@ -9,7 +9,7 @@ import type { Server } from './server';
 
 const KEYS = [
   ...['port', 'address', 'tls', 'connectors', 'hosts', 'contexts', 'defaultHost', 'valves', 'sessions'],
-  ...['realm', 'redirectPort', 'limits', 'drainTimeoutMs', 'tickIntervalMs', 'logger'],
+  ...['realm', 'onLogin', 'redirectPort', 'limits', 'drainTimeoutMs', 'tickIntervalMs', 'logger'],
 ];
 
 /**

@@ -34,12 +34,17 @@ export function describeServer(engine: Described, url?: string): ContainerDescri
         kind: 'context',
         name: context.path,
         valves: withGate(context),
-        children: among(context.wrappers, route?.wrapper).map(({ pattern, name, valves }) => ({
-          kind: 'endpoint',
-          name: name === pattern ? pattern : `${pattern} ${name}`,
-          valves: names(valves, 'path'),
-          children: [],
-        })),
+        children: among(context.wrappers, route?.wrapper).map((wrapper) => {
+          const { pattern, name, valves } = wrapper;
+          const access = context.accessTo(wrapper, route?.path);
+          return {
+            kind: 'endpoint',
+            name: name === pattern ? pattern : `${pattern} ${name}`,
+            valves: names(valves, 'path'),
+            ...(access && { access }),
+            children: [],
+          };
+        }),
       })),
     })),
   };

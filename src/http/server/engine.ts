@@ -45,7 +45,17 @@ export class Engine extends BaseContainer implements Server {
     const { redirectPort } = options;
     if (redirectPort !== undefined) checkPort(redirectPort, 1);
     const httpsPort = (): number => redirectPort ?? this.connectors.find(({ secure }) => secure)?.port ?? 443;
-    const above = { logger, drainTimeoutMs, sessionOptions: {}, runtime: application, realm: undefined, httpsPort };
+    const mayGetCertificates = (): boolean =>
+      options.connectors!.length === 0 || options.connectors!.some(({ tls }) => tls?.requestCert);
+    const above = {
+      logger,
+      drainTimeoutMs,
+      sessionOptions: {},
+      runtime: application,
+      realm: undefined,
+      httpsPort,
+      mayGetCertificates,
+    };
     super('The server', options, above, tickIntervalMs);
     this.limits = limitsOf(options.limits);
     this.connectors = options.connectors!.map((connector) => new Connector(connector, this));
@@ -97,9 +107,9 @@ export class Engine extends BaseContainer implements Server {
     });
   }
 
-  /** For the `pipeweave` command, which starts nothing. */
-  check(): void {
-    for (const host of this.hosts) for (const context of host.contexts) context.planGate();
+  /** For the `pipeweave` command, which starts nothing. Throws what would stop start-up, and gives its warnings. */
+  check(): string[] {
+    return this.hosts.flatMap(({ contexts }) => contexts.flatMap((context) => context.planGate()?.warnings ?? []));
   }
 
   async inject(request: string | InjectOptions): Promise<InjectedResponse> {

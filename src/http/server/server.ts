@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { AccessDescription } from '../access/endpoint-access';
 import type { Container, Host } from '../containers/contract';
 import type { HostOptions } from '../containers/options';
 import type { InjectedResponse, InjectOptions } from './inject';
@@ -7,6 +8,8 @@ export interface ContainerDescription {
   readonly kind: 'server' | 'host' | 'context' | 'endpoint';
   readonly name: string;
   readonly valves: readonly string[];
+  /** Who may call an endpoint, where constraints or `@RolesAllowed` have a say. */
+  readonly access?: readonly AccessDescription[];
   readonly children: readonly ContainerDescription[];
 }
 

@@ -1,5 +1,6 @@
 import { invalidOption } from '../../errors/options';
 import { AccessValve, type AuthModule, type OwnModule } from '../../http/access/auth-module';
+import type { Explain } from '../../http/access/login-event';
 import type { Realm } from '../../http/access/realm';
 import type { Valve } from '../../http/exchange/valve';
 
@@ -18,6 +19,12 @@ export function authenticator(module: AuthModule): Valve {
 
 export function ownAuthenticator(module: OwnModule): Valve {
   return new AccessValve(module, { module });
+}
+
+/** For credentials that cannot be read. */
+export function malformed(explain: Explain, detail: string): false {
+  explain({ reason: 'malformed', detail });
+  return false;
 }
 
 export function needsRealm(realm: Realm | undefined): string | undefined {

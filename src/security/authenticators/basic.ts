@@ -1,5 +1,5 @@
 import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
-import { needsRealm, ownAuthenticator } from './authenticator';
+import { malformed, needsRealm, ownAuthenticator } from './authenticator';
 import { credentialsOf, DEFAULT_REALM_NAME, realmParameter, textOf } from './header';
 
 /**
@@ -15,13 +15,14 @@ export function basicAuth(options: ValveLimits & { readonly realmName?: string }
     ...base,
     faultOf: needsRealm,
     challenge: () => challenge,
-    async authenticate(exchange, realm) {
+    async authenticate(exchange, realm, explain) {
       const encoded = credentialsOf(exchange, 'basic');
       if (encoded === undefined) return undefined;
       // Node's decoder skips what is not base64.
       const text = /^[a-z\d+/]*={0,2}$/i.test(encoded) ? (textOf(Buffer.from(encoded, 'base64')) ?? '') : '';
       const colon = text.indexOf(':');
-      return (colon !== -1 && (await realm!.authenticate(text.slice(0, colon), text.slice(colon + 1)))) || false;
+      if (colon === -1) return malformed(explain, 'The credentials are not name:password in UTF-8 and base64.');
+      return (await realm!.authenticate(text.slice(0, colon), text.slice(colon + 1), explain)) ?? false;
     },
   });
 }

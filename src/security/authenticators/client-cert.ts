@@ -3,14 +3,15 @@ import type { TLSSocket } from 'node:tls';
 import { checkChoice } from '../../errors/options';
 import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { needsUserLookUp, ownAuthenticator } from './authenticator';
+import { subjectNames } from './certificate-names';
 
 export interface ClientCertAuthOptions extends ValveLimits {
-  /** The user's name in the realm. Default `'subject'`, the whole of it, as in `CN=ana,O=Shop`. */
+  /** The user's name in the realm. Default `'subject'`, the whole of it, as in `CN=ana,O=Shop` or `CN=ana, O=Shop`. */
   readonly userName?: 'subject' | 'commonName' | ((certificate: X509Certificate) => string | undefined);
 }
 
 const NAMES = {
-  subject: ({ subject = '' }: X509Certificate): string => subject.split('\n').reverse().join(','),
+  subject: subjectNames,
   commonName(certificate: X509Certificate): string | undefined {
     const name: unknown = certificate.toLegacyObject().subject?.CN;
     // With several there is no telling which one the authority checked.
@@ -33,11 +34,29 @@ export function clientCertAuth(options: ClientCertAuthOptions = {}): Valve {
     ...base,
     faultOf: needsUserLookUp,
     checksOpenPaths: true,
-    authenticate({ request }, realm) {
+    futilityOf({ mayGetCertificates }) {
+      if (mayGetCertificates) return undefined;
+      return 'gets no certificates. Give a connector tls: { key, cert, ca, requestCert: true }.';
+    },
+    async authenticate({ request }, realm, explain) {
       const socket = request.socket as TLSSocket;
-      const certificate = socket.authorized === true ? socket.getPeerX509Certificate() : undefined;
-      const name = certificate && nameOf(certificate);
-      return name ? realm!.findUser!(name) : undefined;
+      const certificate = socket.getPeerX509Certificate?.();
+      if (!certificate) return undefined;
+      if (socket.authorized !== true) {
+        explain({
+          reason: 'untrusted',
+          detail: `The certificate is not trusted: ${String(socket.authorizationError)}.`,
+        });
+        return undefined;
+      }
+      const names = [nameOf(certificate) ?? []].flat().filter(Boolean);
+      for (const name of names) {
+        const principal = await realm!.findUser!(name);
+        if (principal) return principal;
+      }
+      if (names.length === 0) explain({ reason: 'malformed', detail: 'The certificate gives no name, or several.' });
+      else explain({ reason: 'unknown-user', name: names[0], detail: `The realm has no ${names.join(' nor ')}.` });
+      return undefined;
     },
   });
 }

@@ -6,7 +6,7 @@ import type { Exchange } from '../../http/exchange/exchange';
 import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { askStore } from '../../http/sessions/records';
 import { DIGEST_ALGORITHMS, hashOf } from '../crypto';
-import { needsRealm, ownAuthenticator } from './authenticator';
+import { malformed, needsRealm, ownAuthenticator } from './authenticator';
 import { credentialsOf, DEFAULT_REALM_NAME, parseParameters, realmParameter, textOf } from './header';
 import { memoryNonceStore, type NonceStore } from './nonces';
 
@@ -36,35 +36,53 @@ export function digestAuth(options: DigestAuthOptions = {}): Valve {
   const prefix = `Digest ${realmParameter(realmName)}, qop="auth", charset=UTF-8`;
   if (!Array.isArray(algorithms)) throw invalidOption('The algorithms of digestAuth() must be an array.');
   for (const algorithm of algorithms) checkChoice('An algorithm of digestAuth()', algorithm, DIGEST_ALGORITHMS);
-  const offered = (realm: Realm | undefined): DigestAlgorithm[] =>
+  const accepted = (realm: Realm | undefined): DigestAlgorithm[] =>
     algorithms.filter((algorithm) => realm?.digest?.algorithms(realmName).includes(algorithm));
+  const reaching = (realm: Realm | undefined, users: 'all' | 'some'): DigestAlgorithm[] =>
+    algorithms.filter((algorithm) => realm?.digest?.reach?.(realmName)[users].includes(algorithm));
+  // A client takes the first that it knows, and does not try another if the realm cannot check that one.
+  const offered = (realm: Realm | undefined): DigestAlgorithm[] =>
+    [reaching(realm, 'all'), reaching(realm, 'some')].find((list) => list.length > 0) ?? accepted(realm);
+  const unfit = `needs a realm whose passwords are plain text, or HA1 for the realmName '${realmName}' and one of its algorithms.`;
   const stale = new WeakSet<Exchange>();
 
   return ownAuthenticator({
     ...base,
-    faultOf(realm) {
-      if (!realm || offered(realm).length > 0) return needsRealm(realm);
-      return `needs a realm whose passwords are plain text, or HA1 for the realmName '${realmName}' and one of its algorithms.`;
-    },
-    async authenticate(exchange, realm) {
+    faultOf: (realm) => (!realm || accepted(realm).length > 0 ? needsRealm(realm) : unfit),
+    futilityOf: ({ realm }) => (reaching(realm, 'some').length > 0 ? undefined : unfit),
+    async authenticate(exchange, realm, explain) {
       const text = credentialsOf(exchange, 'digest');
       if (text === undefined) return undefined;
       const given = parseResponse(text);
-      const algorithm = offered(realm).find((one) => one === given?.algorithm);
+      if (!given) return malformed(explain, 'The Digest response lacks a parameter, or qop=auth.');
+      const algorithm = accepted(realm).find((one) => one === given.algorithm);
+      if (!algorithm) return malformed(explain, 'The Digest response has an algorithm that was not offered.');
+      if (given.realm !== realmName) return malformed(explain, 'The Digest response is for another realm.');
       const target: unknown = Reflect.get(exchange.request, 'originalUrl') ?? exchange.request.url;
-      if (!given || !algorithm || given.realm !== realmName || (validateUri && given.uri !== target)) return false;
+      if (validateUri && given.uri !== target) {
+        return malformed(
+          explain,
+          "The Digest uri is not the request's. Behind a proxy that rewrites it, set validateUri: false.",
+        );
+      }
 
       const hash = (...parts: string[]): string =>
         hashOf(algorithm, Buffer.from(parts.join(':'), 'latin1')).toString('hex');
       const { name, nonce, nc, cnonce, uri, response } = given;
       const verify = (ha1: string): boolean =>
         isSame(response.toLowerCase(), hash(ha1, nonce, nc, cnonce, 'auth', hash(exchange.method, uri)));
-      const principal = await realm!.digest!.authenticate({ name, realmName, algorithm, verify });
+      // Only for a right response, so that nobody without the password can spend a count or learn that a nonce is stale.
+      let spending: ReturnType<NonceStore['spend']> | undefined;
+      const spend = (): ReturnType<NonceStore['spend']> =>
+        (spending ??= askStore('nonce', () => store.spend(nonce, parseInt(nc, 16))));
+      const isFresh = async (): Promise<boolean> => (await spend()) === 'accepted';
+      const principal = await realm!.digest!.authenticate({ name, realmName, algorithm, verify, isFresh }, explain);
       if (!principal) return false;
-      // Only now, so that nobody without the password can spend a count or learn that a nonce is stale.
-      const spent = await askStore('nonce', () => store.spend(nonce, parseInt(nc, 16)));
+      const spent = await spend();
+      if (spent === 'accepted') return principal;
       if (spent === 'unknown') stale.add(exchange);
-      return spent === 'accepted' && principal;
+      explain({ reason: spent === 'unknown' ? 'expired' : 'replayed', name: principal.name });
+      return false;
     },
     async challenge(exchange, _refused, realm) {
       const nonce = randomBytes(18).toString('base64url');
@@ -88,7 +106,8 @@ function parseResponse(text: string): Response | undefined {
 }
 
 function userNameIn(parameters: ReadonlyMap<string, string>): string | undefined {
-  const [plain, extended] = [parameters.get('username'), parameters.get('username*')];
+  const plain = parameters.get('username');
+  const extended = parameters.get('username*');
   if (extended === undefined) return plain && textOf(plain);
   try {
     return plain === undefined ? decodeURIComponent(/^UTF-8'[\w-]*'(.*)$/is.exec(extended)?.[1] ?? '') : undefined;

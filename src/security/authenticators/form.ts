@@ -1,11 +1,12 @@
 import { HttpError } from '../../errors/http-error';
-import { checkCount, invalidOption } from '../../errors/options';
-import { noStore } from '../../http/access/gate';
+import { checkCount, checkFlag, invalidOption } from '../../errors/options';
+import { isRead, noStore } from '../../http/access/gate';
 import type { OpenExchange } from '../../http/containers/open-exchange';
 import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { encodePath, encodeUnsafe, normalisePath } from '../../http/mapping/path';
 import { sessionOf, type OpenSession } from '../../http/sessions/open-session';
 import { needsRealm, ownAuthenticator } from './authenticator';
+import { forgetReturn, rememberReturn, returnOf } from './return-cookie';
 import { replayRequest, savedRequestOf, saveRequest, type SavedRequest } from './saved-request';
 
 export interface FormAuthOptions extends ValveLimits {
@@ -17,6 +18,8 @@ export interface FormAuthOptions extends ValveLimits {
   readonly landingPage?: string;
   /** The largest body that is kept for after the login. Default 4 KiB. */
   readonly savedBodyBytes?: number;
+  /** Shows its pages only to a browser that asks for a page. A `fetch` call or another program gets a 401. */
+  readonly pagesOnly?: boolean;
 }
 
 /**
@@ -26,10 +29,12 @@ export interface FormAuthOptions extends ValveLimits {
  * formAuth({ loginPage: '/login', errorPage: '/login?failed' });
  */
 export function formAuth(options: FormAuthOptions): Valve {
-  const base = valveBase('formAuth', options, ['loginPage', 'errorPage', 'landingPage', 'savedBodyBytes']);
+  const base = valveBase('formAuth', options, ['loginPage', 'errorPage', 'landingPage', 'savedBodyBytes', 'pagesOnly']);
   const { loginPage, errorPage = loginPage, landingPage = '/' } = options;
   const openPaths = [pathOf('loginPage', loginPage), pathOf('errorPage', errorPage)];
-  pathOf('landingPage', landingPage);
+  const landingPath = pathOf('landingPage', landingPage);
+  const pagesOnly = checkFlag('pagesOnly', options.pagesOnly ?? false);
+  const getsPages = (exchange: OpenExchange): boolean => !pagesOnly || isNavigation(exchange);
   const savedBodyBytes = checkCount('savedBodyBytes', options.savedBodyBytes ?? 4096, 0);
 
   async function submit(exchange: OpenExchange): Promise<void> {
@@ -41,11 +46,22 @@ export function formAuth(options: FormAuthOptions): Valve {
       exchange,
       form.get('j_username') ?? '',
       form.get('j_password') ?? '',
+      base.name,
     );
+    if (!known && !getsPages(exchange)) throw new HttpError(401, 'The name or the password is wrong.');
     if (!known) return show(exchange, errorPage);
     // Saved again, because a session leaves all such things behind when its id changes.
     if (saved && saved.method !== 'GET') await saveRequest((await sessionOf(exchange))!, saved);
-    exchange.redirect(saved?.location ?? exchange.mountPath + encodePath(exchange.contextPath) + landingPage, 303);
+    const location = saved?.location ?? returnOf(exchange);
+    forgetReturn(exchange);
+    exchange.redirect(location ?? exchange.mountPath + encodePath(exchange.contextPath) + landingPage, 303);
+  }
+
+  /** A stranger gets a session only for what a cookie cannot hold. */
+  async function save(exchange: OpenExchange): Promise<void> {
+    const request = await describe(exchange);
+    if (request.method === 'GET' && !(await sessionOf(exchange)) && rememberReturn(exchange)) return;
+    await saveRequest((await exchange.session()) as OpenSession, request);
   }
 
   async function describe(exchange: OpenExchange): Promise<SavedRequest> {
@@ -64,18 +80,23 @@ export function formAuth(options: FormAuthOptions): Valve {
     ...base,
     faultOf: needsRealm,
     authenticate: () => undefined,
-    opens: (exchange: OpenExchange) => isRead(exchange) && openPaths.includes(exchange.path),
+    openPaths,
+    warningOf({ constraints, mayServe }) {
+      const missing = openPaths.find((path) => !mayServe(path));
+      if (missing) return `shows the page '${missing}', where no endpoint is. Its pages' paths are within the context.`;
+      if (constraints.ruleFor(landingPath, 'GET').roles?.length !== 0 || openPaths.includes(landingPath))
+        return undefined;
+      return `sends users to '${landingPath}', which the constraints close to all. Give it another landingPage.`;
+    },
     async intercept(exchange: OpenExchange) {
       if (exchange.method === 'POST' && exchange.path.endsWith('/j_security_check')) return submit(exchange);
       // A page that is forwarded to has been made a GET, and must stay one.
       if (exchange.principal && !exchange.forwarded) await replayRequest(exchange, await sessionOf(exchange));
     },
     async prompt(exchange: OpenExchange) {
+      if (!getsPages(exchange)) return;
       // The login page's own icon or script must not take the place of the page that was asked for.
-      if (isPage(exchange)) {
-        const request = await describe(exchange);
-        await saveRequest((await exchange.session()) as OpenSession, request);
-      }
+      if (isPage(exchange)) await save(exchange);
       await show(exchange, loginPage);
     },
   });
@@ -100,8 +121,11 @@ function pathOf(option: string, page: string): string {
   throw invalidOption(`formAuth() needs ${option} to be a path within the context, such as '/login'.`);
 }
 
-function isRead({ method }: OpenExchange): boolean {
-  return method === 'GET' || method === 'HEAD';
+/** Stricter than `isPage`, which gives a client that says nothing the benefit of the doubt. */
+function isNavigation({ request: { headers } }: OpenExchange): boolean {
+  const { accept = '', 'sec-fetch-mode': mode } = headers;
+  if (mode !== undefined) return mode === 'navigate';
+  return accept.includes('text/html') && headers['x-requested-with'] !== 'XMLHttpRequest';
 }
 
 /** Without `Sec-Fetch-Dest`, a browser still asks for a page as HTML, and for its parts with a type or a referrer. */

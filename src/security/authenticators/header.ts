@@ -3,9 +3,9 @@ import { invalidOption } from '../../errors/options';
 import type { Exchange } from '../../http/exchange/exchange';
 
 /** What follows a scheme in the `Authorization` header, or nothing if the header has another. */
-export function credentialsOf({ request }: Exchange, scheme: 'basic' | 'digest' | 'bearer'): string | undefined {
+export function credentialsOf({ request }: Exchange, scheme: string): string | undefined {
   const [, name, rest] = /^(\S*) *(.*)$/s.exec(request.headers.authorization ?? '')!;
-  return name.toLowerCase() === scheme ? rest : undefined;
+  return name.toLowerCase() === scheme.toLowerCase() ? rest : undefined;
 }
 
 const PARAMETER = /[ \t,]*([\w!#$%&'*+.^`|~-]+)[ \t]*=[ \t]*(?:"((?:[^"\\]|\\.)*)"|([^\s",]+))[ \t]*(?:,[ \t,]*|$)/sy;

@@ -1,8 +1,6 @@
 import { createPublicKey, createSecretKey, KeyObject } from 'node:crypto';
-import type { JWTVerifyGetKey } from 'jose';
-import { checkChoice, checkMs, invalidOption } from '../../errors/options';
+import { checkChoice, invalidOption } from '../../errors/options';
 import { peer } from '../../errors/peer';
-import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 
 /** @internal */
 export const loadJose = peer('jose', 'JWT', (): typeof import('jose') => require('jose'));
@@ -24,7 +22,9 @@ export interface JwtKeyOptions {
   readonly jwksUrl?: string;
   /** How long fetched keys are used. Default 10 minutes. */
   readonly jwksCacheMs?: number;
-  /** How soon an unknown key may cause another fetch. Default 30 seconds. */
+  /** How much longer they are used while the provider is down. Default one hour. */
+  readonly jwksStaleMs?: number;
+  /** How soon an unknown key or a failure may cause another fetch. Default 30 seconds. */
   readonly jwksCooldownMs?: number;
   /** All that are accepted. Default: the usual one for the key, or RS256 and ES256 for `jwksUrl`. */
   readonly algorithms?: readonly JwtAlgorithm[];
@@ -49,8 +49,8 @@ export function algorithmsOf(key: KeyObject): readonly JwtAlgorithm[] {
   throw invalidOption('A JWT key must be RSA of 2,048 bits or more, P-256, P-384, P-521 or Ed25519.');
 }
 
-/** @internal */
-export function verifyingKeyOf(options: JwtKeyOptions): { getKey: JWTVerifyGetKey; algorithms: JwtAlgorithm[] } {
+/** There is no `key` where the keys are to be fetched. */
+export function verifyingKeyOf(options: JwtKeyOptions): { key: KeyObject | undefined; algorithms: JwtAlgorithm[] } {
   const { secret, publicKey, jwksUrl } = options;
   if ([secret, publicKey, jwksUrl].filter((source) => source !== undefined).length !== 1) {
     throw invalidOption('jwtAuth() needs exactly one of secret, publicKey and jwksUrl.');
@@ -60,7 +60,7 @@ export function verifyingKeyOf(options: JwtKeyOptions): { getKey: JWTVerifyGetKe
   const { algorithms = key ? [possible[0]] : ['RS256', 'ES256'] } = options;
   if (!Array.isArray(algorithms) || algorithms.length === 0) throw invalidOption('algorithms must list at least one.');
   for (const algorithm of algorithms) checkChoice('With this key, an algorithm of jwtAuth()', algorithm, possible);
-  return { getKey: key ? () => key : remoteKeys(options), algorithms: [...algorithms] };
+  return { key, algorithms: [...algorithms] };
 }
 
 function publicKeyOf(key: string | Buffer | KeyObject): KeyObject {
@@ -69,32 +69,4 @@ function publicKeyOf(key: string | Buffer | KeyObject): KeyObject {
   } catch (cause) {
     throw invalidOption('The publicKey of jwtAuth() cannot be read. Give its PEM text, not its path.', cause);
   }
-}
-
-function remoteKeys({ jwksUrl = '', jwksCacheMs = 600_000, jwksCooldownMs = 30_000 }: JwtKeyOptions): JWTVerifyGetKey {
-  const url = URL.canParse(jwksUrl) ? new URL(jwksUrl) : undefined;
-  const local = url?.protocol === 'http:' && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
-  if (!url || (url.protocol !== 'https:' && !local))
-    throw invalidOption('The jwksUrl of jwtAuth() must be an https URL.');
-  // fetch() refuses them, with an error that quotes them.
-  if (url.username || url.password)
-    throw invalidOption('The jwksUrl of jwtAuth() must have no name or password in it.');
-  const { createRemoteJWKSet, customFetch, errors } = loadJose();
-  let askedAt = -Infinity;
-  const keys = createRemoteJWKSet(url, {
-    cacheMaxAge: checkMs('jwksCacheMs', jwksCacheMs),
-    cooldownDuration: checkMs('jwksCooldownMs', jwksCooldownMs),
-    // jose cools down only after a success, so made-up key ids would each reach a provider that is failing.
-    async [customFetch](address: string, init: RequestInit): Promise<Response> {
-      if (keys.fresh && Date.now() - askedAt < jwksCooldownMs) throw new Error('The last fetch failed a moment ago.');
-      askedAt = Date.now();
-      return fetch(address, init);
-    },
-  });
-  return (header, token) =>
-    keys(header, token).catch((cause: unknown) => {
-      if (cause instanceof errors.JWKSNoMatchingKey || cause instanceof errors.JWKSMultipleMatchingKeys) throw cause;
-      const message = `The keys at ${url.origin}${url.pathname} could not be had: ${messageOf(cause)}`;
-      throw new PipeweaveError('PW_REALM_UNAVAILABLE', message, { cause });
-    });
 }

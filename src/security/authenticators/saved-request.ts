@@ -12,7 +12,8 @@ export interface SavedRequest {
   readonly body?: string;
 }
 
-const [IV_BYTES, TAG_BYTES] = [12, 16];
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
 
 // A body or a query may hold a password. The key comes from the session's id, of which a store has only another hash.
 const keyOf = (session: OpenSession): Buffer => hashOf('SHA-256', 'saved request\n', session.id);
@@ -45,7 +46,10 @@ export async function replayRequest(exchange: OpenExchange, session: OpenSession
   const bodiless = !Number(request.headers['content-length']) && !request.headers['transfer-encoding'];
   if (saved?.location !== exchange.location || exchange.method !== 'GET' || !bodiless || request.readableEnded) return;
   let taken = false;
-  const alive = await session!.changeOwn('savedRequest', (text) => void (taken = text !== undefined));
+  const alive = await session!.changeOwn('savedRequest', (text) => {
+    taken = text !== undefined;
+    return undefined;
+  });
   if (!alive || !taken || request.readableEnded) return;
 
   const body = Buffer.from(saved.body ?? '', 'base64');

@@ -1,7 +1,7 @@
 import { checkFlag, invalidOption } from '../../errors/options';
 import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { addressMatcher, canonicalAddress } from '../../http/valves/address-rules';
-import { needsUserLookUp, ownAuthenticator } from './authenticator';
+import { malformed, needsUserLookUp, ownAuthenticator } from './authenticator';
 import { textOf } from './header';
 
 export interface TrustedPrincipalOptions extends ValveLimits {
@@ -29,15 +29,22 @@ export function trustedPrincipal(options: TrustedPrincipalOptions): Valve {
     ...base,
     faultOf: needsUserLookUp,
     checksOpenPaths: true,
-    authenticate({ request }, realm) {
+    async authenticate({ request }, realm, explain) {
+      if (request.headers[header] === undefined) return undefined;
       // The socket's own address, since `remoteAddress` may have come from a header too.
       const address = canonicalAddress(request.socket.remoteAddress ?? '');
-      const values = address !== undefined && isProxy(address) ? request.headersDistinct[header] : undefined;
+      if (address === undefined || !isProxy(address)) {
+        explain({ reason: 'untrusted', detail: `${header} came from ${address}, which is not among the proxies.` });
+        return undefined;
+      }
+      const values = request.headersDistinct[header];
       if (!values) return undefined;
-      // A second one means that the proxy added its own to the client's.
-      if (values.length > 1) return false;
-      const name = textOf(values[0]) ?? '';
-      return realm!.findUser!(stripDomain ? name.slice(name.indexOf('\\') + 1) : name);
+      if (values.length > 1) return malformed(explain, `${header} came twice. The proxy must replace the client's.`);
+      const given = textOf(values[0]) ?? '';
+      const name = stripDomain ? given.slice(given.indexOf('\\') + 1) : given;
+      const principal = await realm!.findUser!(name);
+      if (!principal && name !== '') explain({ reason: 'unknown-user', name });
+      return principal;
     },
   });
 }

@@ -1,17 +1,11 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import fastq from 'fastq';
 import { checkChoice, invalidOption } from '../../errors/options';
-import type { DigestAlgorithm, DigestAttempt } from '../../http/access/realm';
+import type { DigestAlgorithm, DigestAttempt, DigestReach } from '../../http/access/realm';
 import { DIGEST_ALGORITHMS } from '../crypto';
-import {
-  ha1Of,
-  PASSWORD_FORMATS,
-  readStoredPassword,
-  type PasswordFormat,
-  type Reading,
-  type StoredPassword,
-} from './formats';
+import { PASSWORD_FORMATS, readStoredPassword, type PasswordFormat, type Reading } from './formats';
 import { unmatchableHash } from './scrypt';
+import { ha1Of, Unreadable, type StoredPassword } from './stored-password';
 
 export interface PasswordOptions {
   /** How stored passwords that do not name their own format are read. scrypt, bcrypt, `{SSHA}` and the like always are. */
@@ -21,10 +15,6 @@ export interface PasswordOptions {
 }
 
 export const PASSWORD_KEYS = ['passwordFormats', 'realmName'];
-
-/** Follows the name of a user in an error. It never quotes the value. */
-export const UNREADABLE =
-  'has a stored password in a format that is not read. Name its format in passwordFormats, or store one from "pipeweave hash-password".';
 
 const REMEMBERED_MS = 300_000;
 const MOST_REMEMBERED = 10_000;
@@ -47,17 +37,18 @@ export class PasswordChecker {
     if (formats.some((format: string) => format.startsWith('HA1-')) && realmName === undefined) {
       throw invalidOption(`${owner} has HA1 passwords, so it needs the realmName that they were made with.`);
     }
-    this.reading = { formats, realmName };
+    this.reading = { formats, realmName, onlyPlain: passwordFormats?.length === 1 && formats[0] === 'plain' };
   }
 
-  read(text: string): StoredPassword | undefined {
-    const stored = readStoredPassword(text, this.reading);
-    if (stored && (stored.slow || !this.decoy?.slow)) this.decoy = stored;
+  /** `reading` is for a value whose place says how to read it. */
+  read(text: string, reading = this.reading): StoredPassword | Unreadable {
+    const stored = readStoredPassword(text, reading);
+    if (!(stored instanceof Unreadable) && (stored.slow || !this.decoy?.slow)) this.decoy = stored;
     return stored;
   }
 
   async check(name: string, password: string, stored: StoredPassword | undefined): Promise<boolean> {
-    const against = stored ?? this.decoy ?? readStoredPassword(unmatchableHash(), this.reading)!;
+    const against = stored ?? this.decoy ?? (readStoredPassword(unmatchableHash(), this.reading) as StoredPassword);
     const run = async (): Promise<boolean> => (await against.matches(password, name)) && stored !== undefined;
     if (!against.slow) return run();
 
@@ -78,11 +69,12 @@ export class PasswordChecker {
     return right;
   }
 
-  digestAlgorithms(asked: string): DigestAlgorithm[] {
+  /** What Digest can check, going by the formats alone. */
+  digestReach(asked: string): DigestReach {
     const { formats, realmName } = this.reading;
-    return DIGEST_ALGORITHMS.filter(
-      (algorithm) => formats.includes('plain') || (asked === realmName && formats.includes(`HA1-${algorithm}`)),
-    );
+    const ha1s = DIGEST_ALGORITHMS.filter((algorithm) => asked === realmName && formats.includes(`HA1-${algorithm}`));
+    const lists: (readonly DigestAlgorithm[])[] = ha1s.map((algorithm) => [algorithm]);
+    return reachOf(formats.includes('plain') ? [...lists, DIGEST_ALGORITHMS] : lists);
   }
 
   checkDigest({ name, realmName, algorithm, verify }: DigestAttempt, stored: StoredPassword | undefined): boolean {
@@ -91,4 +83,11 @@ export class PasswordChecker {
     const empty = ha1Of(algorithm, name, realmName, '');
     return verify(ha1 ?? this.secret.toString('hex')) && ha1 !== undefined && ha1 !== empty;
   }
+}
+
+/** Takes the algorithms that can check each user, or each kind of user. Those whom none can check do not count. */
+export function reachOf(lists: readonly (readonly DigestAlgorithm[])[]): DigestReach {
+  const able = lists.filter((list) => list.length > 0);
+  const some = DIGEST_ALGORITHMS.filter((algorithm) => able.some((list) => list.includes(algorithm)));
+  return { some, all: some.filter((algorithm) => able.every((list) => list.includes(algorithm))) };
 }

@@ -1,13 +1,13 @@
 import { pbkdf2 } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { messageOf } from '../../errors/pipeweave-error';
 import { isSame } from '../../http/access/is-same';
-import type { DigestAlgorithm } from '../../http/access/realm';
 import { hashName, hashOf } from '../crypto';
-import { apr1 } from './apr1';
-import { readScrypt } from './scrypt';
+import { readLabelled } from './labelled';
+import { suspectHash } from './look-alikes';
+import { ha1Of, HASH_BYTES, MOST_ROUNDS, plainPassword, Unreadable, type StoredPassword } from './stored-password';
 
-const SIZES = { MD5: 16, 'SHA-1': 20, 'SHA-256': 32, 'SHA-512': 64, 'SHA-512-256': 32 };
 const DIGESTS = ['MD5', 'SHA-1', 'SHA-256', 'SHA-512'] as const;
 const PBKDF2 = ['PBKDF2-SHA-1', 'PBKDF2-SHA-256', 'PBKDF2-SHA-512'] as const;
 const HA1 = ['HA1-MD5', 'HA1-SHA-256', 'HA1-SHA-512-256'] as const;
@@ -20,57 +20,34 @@ export type PasswordFormat = (typeof PASSWORD_FORMATS)[number];
 export interface Reading {
   readonly formats: readonly PasswordFormat[];
   readonly realmName: string | undefined;
+  /** Whether the user listed `'plain'` and nothing else. */
+  readonly onlyPlain?: boolean;
 }
 
-export interface StoredPassword {
-  readonly text: string;
-  /** Whether checking it takes long enough to be worth remembering. */
-  readonly slow: boolean;
-  matches(password: string, name: string): boolean | Promise<boolean>;
-  /** For Digest, where it can be had. */
-  ha1?(name: string, realmName: string, algorithm: DigestAlgorithm): string | undefined;
-}
-
-export const ha1Of = (algorithm: string, name: string, realmName: string, password: string): string =>
-  hashOf(algorithm, `${name}:${realmName}:${password}`).toString('hex');
-
-/** Gives nothing for a value in none of the formats. */
-export function readStoredPassword(text: string, reading: Reading): StoredPassword | undefined {
-  // A hash that cannot be read must never be taken for the password itself.
-  if (/^(\$[a-z\d-]{1,14}\$|\{[\w-]{2,16}\})/i.test(text)) return readLabelled(text);
-  if (/^[\da-f]+\$\d+\$[\da-f]+$/i.test(text)) return readIterated(text, reading);
-  const hex = readHex(text, reading);
-  if (hex || !reading.formats.includes('plain')) return hex;
-  const ha1: StoredPassword['ha1'] = (name, realmName, algorithm) => ha1Of(algorithm, name, realmName, text);
-  return { text, slow: false, matches: (password) => isSame(password, text), ha1 };
-}
-
-function readLabelled(text: string): StoredPassword | undefined {
-  const scrypt = readScrypt(text);
-  if (scrypt) return { text, slow: true, matches: scrypt };
-  if (/^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z\d]{53}$/.test(text)) {
-    const { compare } = require('bcryptjs') as { compare(password: string, hash: string): Promise<boolean> };
-    return { text, slow: true, matches: (password) => compare(password, text) };
+export function readStoredPassword(text: string, reading: Reading): StoredPassword | Unreadable {
+  try {
+    const hash = readLabelled(text) ?? readIterated(text, reading) ?? readHex(text, reading);
+    if (hash) return hash;
+  } catch (missingPackage) {
+    return new Unreadable(messageOf(missingPackage));
   }
-  const salt = /^\$apr1\$([^$]{0,8})\$[./A-Za-z\d]{22}$/.exec(text)?.[1];
-  // Its work grows with the password, and htpasswd takes none this long.
-  if (salt !== undefined)
-    return { text, slow: true, matches: (password) => password.length <= 256 && isSame(apr1(password, salt), text) };
-
-  const [, label = '', encoded = ''] = /^\{(S?SHA|MD5)\}([A-Za-z\d+/]+={0,2})$/i.exec(text) ?? [];
-  const algorithm = label.toUpperCase() === 'MD5' ? 'MD5' : 'SHA-1';
-  const bytes = Buffer.from(encoded, 'base64');
-  const [hash, rest] = [bytes.subarray(0, SIZES[algorithm]), bytes.subarray(SIZES[algorithm])];
-  if (hash.length < SIZES[algorithm] || (rest.length > 0 && label.toUpperCase() !== 'SSHA')) return undefined;
-  return { text, slow: false, matches: (password) => isSame(hashOf(algorithm, password, rest), hash) };
+  const suspect = suspectHash(text, reading.onlyPlain ?? false);
+  if (suspect) return suspect;
+  if (reading.formats.includes('plain')) return plainPassword(text);
+  return new Unreadable(
+    `If it is plain text, list 'plain' in passwordFormats, or better store one from "pipeweave hash-password".`,
+  );
 }
 
 /** Tomcat's `salt$iterations$hash`, which does not say whether it is a digest or PBKDF2. */
 function readIterated(text: string, { formats }: Reading): StoredPassword | undefined {
-  const parts = text.split('$');
-  const [salt, iterations, hash] = [Buffer.from(parts[0], 'hex'), Number(parts[1]), Buffer.from(parts[2], 'hex')];
-  if (iterations < 1 || iterations > 1e7 || hash.length < 16) return undefined;
-  const digests = DIGESTS.filter((format) => formats.includes(format) && SIZES[format] === hash.length);
+  const parts = /^([\da-f]+)\$(\d+)\$([\da-f]+)$/i.exec(text);
+  if (!parts) return undefined;
+  const salt = Buffer.from(parts[1], 'hex');
+  const iterations = Number(parts[2]);
+  const hash = Buffer.from(parts[3], 'hex');
+  if (iterations < 1 || iterations > MOST_ROUNDS || hash.length < 16) return undefined;
+  const digests = DIGESTS.filter((format) => formats.includes(format) && HASH_BYTES[format] === hash.length);
   const derivations = [
     ...digests.map((algorithm) => async (password: string) => {
       let result = hashOf(algorithm, salt, password);
@@ -93,7 +70,7 @@ function readIterated(text: string, { formats }: Reading): StoredPassword | unde
 function readHex(text: string, { formats, realmName = '' }: Reading): StoredPassword | undefined {
   const hex = text.toLowerCase();
   const fits = (algorithm: string): boolean =>
-    /^[\da-f]+$/.test(hex) && SIZES[algorithm as keyof typeof SIZES] * 2 === hex.length;
+    /^[\da-f]+$/.test(hex) && HASH_BYTES[algorithm as keyof typeof HASH_BYTES] * 2 === hex.length;
   const digests = DIGESTS.filter((format) => formats.includes(format) && fits(format));
   const ha1s = HA1.filter((format) => formats.includes(format))
     .map((format) => format.slice(4))

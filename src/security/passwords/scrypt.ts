@@ -2,6 +2,7 @@ import { randomBytes, scrypt } from 'node:crypto';
 import { invalidOption } from '../../errors/options';
 import { isPassword } from '../../http/access/checked-realm';
 import { isSame } from '../../http/access/is-same';
+import type { Matcher } from './stored-password';
 
 /** N is 2 to the `ln`. This takes 32 MiB, and is one of the settings that OWASP lists. */
 const COST = { ln: 15, r: 8, p: 3 };
@@ -29,7 +30,7 @@ export function unmatchableHash(): string {
   return format(randomBytes(16), randomBytes(32));
 }
 
-export function readScrypt(stored: string): ((password: string) => Promise<boolean>) | undefined {
+export function readScrypt(stored: string): Matcher | undefined {
   const match = FORM.exec(stored);
   if (!match) return undefined;
   const [ln, r, p] = match.slice(1, 4).map(Number);

@@ -1,5 +1,6 @@
 import { checkCount, checkKeys, checkMs } from '../../errors/options';
 import { CheckedRealm } from '../../http/access/checked-realm';
+import type { Explain } from '../../http/access/login-event';
 import type { Realm } from '../../http/access/realm';
 import { askStore } from '../../http/sessions/records';
 import type { Principal } from '../../identity/principal';
@@ -18,6 +19,13 @@ export interface LockOutRealmOptions {
 }
 
 type Answer = Promise<Principal | undefined>;
+
+interface Attempt {
+  check(): ReturnType<Realm['authenticate']>;
+  /** False for right credentials that were only copied from an earlier request. */
+  isFresh?(): Promise<boolean>;
+  readonly explain: Explain | undefined;
+}
 
 /**
  * Locks a name after several wrong passwords. While it is locked, the right password fails like a wrong one.
@@ -39,26 +47,33 @@ export function lockOutRealm(options: LockOutRealmOptions): Realm {
   const failuresOf = async (keys: readonly string[]): Promise<number> =>
     Math.max(...(await each(keys, (key) => store.count(key))));
 
-  async function attempt(keys: readonly string[], check: () => ReturnType<Realm['authenticate']>): Answer {
+  async function judge(keys: readonly string[], { check, isFresh, explain }: Attempt): Answer {
+    const locked = (): undefined => void explain?.({ reason: 'locked-out' });
     // The realm is not asked, since a password that it remembers would be answered faster than a wrong one.
-    if ((await failuresOf(keys)) >= maxFailures) return undefined;
+    if ((await failuresOf(keys)) >= maxFailures) return locked();
     const principal = await check();
     // Read again, because another process may have locked the name meanwhile.
     const failures = await failuresOf(keys);
-    if (failures >= maxFailures) return undefined;
-    if (!principal) await each(keys, (key) => store.add(key, lockOutMs));
-    else if (failures > 0) await each(keys, (key) => store.clear(key));
-    // Not the name itself, which is sometimes a password that was typed into the wrong field.
-    if (!principal && failures + 1 === maxFailures) logger.warn({ nameHash: keys[0] }, 'A name is locked out.');
-    return principal;
+    if (failures >= maxFailures) return locked();
+    if (principal) {
+      if (failures > 0 && (!isFresh || (await isFresh()))) await each(keys, (key) => store.clear(key));
+      return principal;
+    }
+    await each(keys, (key) => store.add(key, lockOutMs));
+    if (failures + 1 === maxFailures) {
+      // Not the name itself, which is sometimes a password that was typed into the wrong field.
+      logger.warn({ nameHash: keys[0] }, 'A name is locked out.');
+      explain?.({ reason: 'locked-out', locks: true, detail: `The name is locked for ${lockOutMs} ms.` });
+    }
+    return undefined;
   }
 
   /** One attempt at a time for each name, or a burst of guesses would all be tried before the first had failed. */
-  async function inTurn(name: string, check: () => ReturnType<Realm['authenticate']>): Answer {
+  async function inTurn(name: string, attempt: Attempt): Answer {
     const keys = keysOf(name);
     const [, folded] = keys;
     // An outage is passed down the line, so that those who wait do not each sit through a timeout of their own.
-    const done = Promise.resolve(turns.get(folded)).then(() => attempt(keys, check));
+    const done = Promise.resolve(turns.get(folded)).then(() => judge(keys, attempt));
     turns.set(folded, done);
     try {
       return await done;
@@ -69,11 +84,16 @@ export function lockOutRealm(options: LockOutRealmOptions): Realm {
 
   const { digest, findUser } = realm;
   return CheckedRealm.of({
-    authenticate: (name, password) => inTurn(name, () => realm.authenticate(name, password)),
+    authenticate: (name, password, explain) =>
+      inTurn(name, { check: () => realm.authenticate(name, password, explain), explain }),
     // Guesses by a stranger must not sign out a user whom a certificate, a proxy or a session vouches for.
     findUser,
-    digest: digest && { ...digest, authenticate: (given) => inTurn(given.name, () => digest.authenticate(given)) },
-    start: (environment) => {
+    digest: digest && {
+      ...digest,
+      authenticate: (given, explain) =>
+        inTurn(given.name, { check: () => digest.authenticate(given, explain), isFresh: given.isFresh, explain }),
+    },
+    start(environment) {
       logger = environment.logger;
       return realm.start(environment);
     },

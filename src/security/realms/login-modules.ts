@@ -1,6 +1,6 @@
 import { checkChoice, checkKeys, invalidOption } from '../../errors/options';
 import { CheckedRealm } from '../../http/access/checked-realm';
-import type { Realm } from '../../http/access/realm';
+import type { DigestAlgorithm, Realm } from '../../http/access/realm';
 import type { Principal } from '../../identity/principal';
 import { StartStack } from '../../lifecycle/start-stack';
 import { DIGEST_ALGORITHMS } from '../crypto';
@@ -34,20 +34,29 @@ export function loginModuleRealm(options: { readonly modules: readonly LoginModu
   });
   const started = new StartStack();
   /** Whether the list can succeed at something that only some realms can do. */
-  const able = (test: (realm: Realm) => unknown): boolean =>
+  const able = (test: (realm: CheckedRealm) => unknown): boolean =>
     modules.some(({ realm }) => test(realm)) && modules.every(({ realm, flag }) => !isNeeded(flag) || test(realm));
+  const algorithms = (realmName: string): DigestAlgorithm[] =>
+    DIGEST_ALGORITHMS.filter((algorithm) => able((realm) => realm.digest?.algorithms(realmName).includes(algorithm)));
 
   return CheckedRealm.of({
-    authenticate: (name, password) => decide(modules, (realm) => realm.authenticate(name, password), name),
+    authenticate: (name, password, explain) =>
+      decide(modules, (realm) => realm.authenticate(name, password, explain), name),
     findUser: able((realm) => realm.findUser)
       ? (name) => decide(modules, (realm) => realm.findUser?.(name))
       : undefined,
     digest: {
-      algorithms: (realmName) =>
-        DIGEST_ALGORITHMS.filter((algorithm) =>
-          able((realm) => realm.digest?.algorithms(realmName).includes(algorithm)),
-        ),
-      authenticate: (attempt) => decide(modules, (realm) => realm.digest?.authenticate(attempt), attempt.name),
+      algorithms,
+      reach(realmName) {
+        const reaches = modules.flatMap(({ realm }) => realm.digest?.reach(realmName) ?? []);
+        const some = algorithms(realmName).filter((algorithm) =>
+          able((realm) => realm.digest?.reach(realmName).some.includes(algorithm)),
+        );
+        const serving = reaches.filter((reach) => reach.some.length > 0);
+        return { some, all: some.filter((algorithm) => serving.every(({ all }) => all.includes(algorithm))) };
+      },
+      authenticate: (attempt, explain) =>
+        decide(modules, (realm) => realm.digest?.authenticate(attempt, explain), attempt.name),
     },
     async start(environment) {
       try {

@@ -2,7 +2,8 @@ import { checkKeys, invalidOption } from '../../errors/options';
 import { CheckedRealm } from '../../http/access/checked-realm';
 import type { Realm } from '../../http/access/realm';
 import { principalFrom, type Principal } from '../../identity/principal';
-import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../passwords/checker';
+import { PASSWORD_KEYS, PasswordChecker, type PasswordOptions } from '../passwords/checker';
+import { Unreadable } from '../passwords/stored-password';
 import { accountRealm, type Account } from './accounts';
 
 export interface MemoryRealmOptions extends PasswordOptions {
@@ -26,9 +27,18 @@ export function memoryRealm(options: MemoryRealmOptions): Realm {
     const principal = principalFrom({ roles: [], ...user }, 'A user of memoryRealm()');
     const owner = `The user ${principal.name} of memoryRealm()`;
     if (accounts.has(principal.name)) throw invalidOption(`${owner} is listed twice. Keep one.`);
-    const password = typeof user.password === 'string' ? checker.read(user.password) : undefined;
-    if (user.password !== undefined && !password) throw invalidOption(`${owner} ${UNREADABLE}`);
+    if (user.password !== undefined && typeof user.password !== 'string') {
+      throw invalidOption(`${owner} has a password that is not text. Put it in quotes, or leave it out.`);
+    }
+    const password = user.password === undefined ? undefined : checker.read(user.password);
+    if (password instanceof Unreadable) throw invalidOption(`${owner} ${password.fault}`);
     accounts.set(principal.name, { principal, password });
   }
-  return CheckedRealm.of(accountRealm(checker, (name) => accounts.get(name)));
+  return CheckedRealm.of(
+    accountRealm(
+      checker,
+      (name) => accounts.get(name),
+      () => accounts,
+    ),
+  );
 }

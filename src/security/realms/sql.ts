@@ -1,12 +1,15 @@
 import { checkKeys, checkMs, invalidOption } from '../../errors/options';
 import { messageOf } from '../../errors/pipeweave-error';
 import { CheckedRealm } from '../../http/access/checked-realm';
+import type { Explain } from '../../http/access/login-event';
 import type { Realm } from '../../http/access/realm';
 import { endsWithin } from '../../lifecycle/deadline';
 import { defaultLogger, logError } from '../../lifecycle/logger';
 import { SqlClient, type SqlDialect, type SqlQuery } from '../../sql/query';
-import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../passwords/checker';
+import { PASSWORD_KEYS, PasswordChecker, type PasswordOptions } from '../passwords/checker';
+import { Unreadable } from '../passwords/stored-password';
 import { accountRealm, type Account } from './accounts';
+import { rolesIn, textOf } from './sql-roles';
 
 export interface SqlRealmOptions extends PasswordOptions {
   readonly query: SqlQuery;
@@ -18,11 +21,13 @@ export interface SqlRealmOptions extends PasswordOptions {
   readonly userNameColumn?: string;
   /** Default `'user_pass'`. */
   readonly passwordColumn?: string;
-  /** Default `'user_roles'`, with a row for each user and role. False means that nobody has roles. */
+  /** A column of `userTable` that lists the user's roles: an array, JSON, or text with commas. */
+  readonly rolesColumn?: string;
+  /** Has a row for each user and role. Default `'user_roles'`, or with `rolesColumn` false, for none. */
   readonly roleTable?: string | false;
   /** The column of `roleTable` that has the user's name. Default: as `userNameColumn`. */
   readonly roleUserColumn?: string;
-  /** Default `'role_name'`. */
+  /** Holds a role, or an array of them. Default `'role_name'`. */
   readonly roleNameColumn?: string;
   /** Default 5,000. */
   readonly timeoutMs?: number;
@@ -37,14 +42,14 @@ const NAMES = ['userTable', 'userNameColumn', 'passwordColumn', 'roleTable', 'ro
  * sqlRealm({ query: (sql, values) => pool.query(sql, values), userTable: 'staff' });
  */
 export function sqlRealm(options: SqlRealmOptions): Realm {
-  checkKeys('sqlRealm()', options, ['query', 'dialect', 'timeoutMs', ...NAMES, ...PASSWORD_KEYS]);
+  checkKeys('sqlRealm()', options, ['query', 'dialect', 'rolesColumn', 'timeoutMs', ...NAMES, ...PASSWORD_KEYS]);
   const client = new SqlClient('sqlRealm()', options.query, options.dialect);
   const checker = new PasswordChecker('sqlRealm()', options, []);
   const timeoutMs = checkMs('timeoutMs', options.timeoutMs ?? 5000, 1);
   const statement = statementOf(client, options);
   let logger = defaultLogger;
 
-  async function find(asked: string): Promise<Account | undefined> {
+  async function find(asked: string, explain?: Explain): Promise<Account | undefined> {
     // It could not be told from a padded name, which may be another user's.
     if (asked !== asked.trimEnd()) return undefined;
     const asking = client
@@ -53,18 +58,19 @@ export function sqlRealm(options: SqlRealmOptions): Realm {
     if (!(await endsWithin(timeoutMs, asking))) throw new Error(`The database took over ${timeoutMs} ms.`);
     const rows = await asking;
     if (rows.length === 0) return undefined;
-    const [name, stored] = [textOf(rows[0].name), textOf(rows[0].stored)];
-    const complain = (fault: string): undefined =>
-      void logError(
-        logger,
-        invalidOption(`The user ${JSON.stringify(name)} ${fault}`),
-        'A user of sqlRealm() is refused.',
-      );
+    const name = textOf(rows[0].name);
+    const stored = textOf(rows[0].stored);
+    const complain = (fault: string): undefined => {
+      const detail = `The user ${JSON.stringify(name)} ${fault}`;
+      logError(logger, invalidOption(detail), 'A user of sqlRealm() is refused.');
+      explain?.({ reason: 'unusable-account', name, detail });
+    };
     if (rows.some((row) => textOf(row.name) !== name || textOf(row.stored) !== stored)) {
       return complain('has several rows. Make the column of names unique.');
     }
-    const password = stored === '' ? undefined : (checker.read(stored) ?? complain(UNREADABLE));
-    return { principal: { name, roles: rows.map(({ role }) => textOf(role)).filter(Boolean) }, password };
+    const read = stored === '' ? undefined : checker.read(stored);
+    const roles = rows.flatMap((row) => [...rolesIn(row.listed, true), ...rolesIn(row.role, false)]);
+    return { principal: { name, roles }, password: read instanceof Unreadable ? complain(read.fault) : read };
   }
 
   return CheckedRealm.of({ ...accountRealm(checker, find), start: (environment) => (logger = environment.logger) });
@@ -72,10 +78,12 @@ export function sqlRealm(options: SqlRealmOptions): Realm {
 
 function statementOf(client: SqlClient, options: SqlRealmOptions): string {
   const { userTable = 'users', userNameColumn = 'user_name', passwordColumn = 'user_pass' } = options;
-  const { roleTable = 'user_roles', roleUserColumn = userNameColumn, roleNameColumn = 'role_name' } = options;
+  const { rolesColumn, roleTable = rolesColumn === undefined && 'user_roles' } = options;
+  const { roleUserColumn = userNameColumn, roleNameColumn = 'role_name' } = options;
   const name = `u.${client.column('userNameColumn', userNameColumn)}`;
   const as = (alias: string): string => `AS ${client.column(alias, alias)}`;
-  const columns = `${name} ${as('name')}, u.${client.column('passwordColumn', passwordColumn)} ${as('stored')}`;
+  let columns = `${name} ${as('name')}, u.${client.column('passwordColumn', passwordColumn)} ${as('stored')}`;
+  if (rolesColumn !== undefined) columns += `, u.${client.column('rolesColumn', rolesColumn)} ${as('listed')}`;
   const from = `FROM ${client.table('userTable', userTable)} u`;
   const where = `WHERE ${name} = ${client.placeholder(1)}`;
   if (roleTable === false) return `SELECT ${columns} ${from} ${where}`;
@@ -89,9 +97,4 @@ function misfits(name: string, error: unknown): boolean {
   // A broken view or join gives these codes too, so the name must be to blame.
   if (code === '22P02' || code === '22003') return messageOf(error).includes(`"${name}"`);
   return (code === '22P05' || errno === 1267 || errno === 3988) && /\P{ASCII}/u.test(name);
-}
-
-/** CHAR columns come padded with spaces, and binary ones as bytes. */
-function textOf(value: unknown): string {
-  return String(value instanceof Uint8Array ? Buffer.from(value) : (value ?? '')).trimEnd();
 }

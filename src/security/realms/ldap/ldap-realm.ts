@@ -1,50 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import type { Client, Entry } from 'ldapts';
-import { checkKeys, invalidOption } from '../../../errors/options';
+import { invalidOption } from '../../../errors/options';
 import { CheckedRealm } from '../../../http/access/checked-realm';
+import type { Explain, LoginFailure } from '../../../http/access/login-event';
 import type { Realm } from '../../../http/access/realm';
 import type { Principal } from '../../../identity/principal';
 import { defaultLogger, logError } from '../../../lifecycle/logger';
-import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../../passwords/checker';
+import { PasswordChecker } from '../../passwords/checker';
+import { Unreadable } from '../../passwords/stored-password';
 import { accountRealm, type Account } from '../accounts';
-import { Directory, loadLdap, type DirectoryOptions } from './directory';
-import { bindsAs, checkFilter, fillDn, fillFilter, nameOf, readEntry, valuesOf } from './queries';
-
-/** Give `userPattern`, or `userBase` and `userSearch`. */
-export interface LdapRealmOptions extends DirectoryOptions, PasswordOptions {
-  /** The account that searches. Default: anonymous, and then the user once the password is known to be right. */
-  readonly bindDn?: string;
-  readonly bindPassword?: string;
-  /** A user's DN, such as `'uid={name},ou=people,dc=shop'`. Several are tried in turn. */
-  readonly userPattern?: string | readonly string[];
-  readonly userBase?: string;
-  /** Finds exactly one entry anywhere below `userBase`, such as `'(mail={name})'`. */
-  readonly userSearch?: string;
-  /** Holds the principal's name. Default: the first attribute that is compared with `{name}`. */
-  readonly nameAttribute?: string;
-  /** Reads the stored password from this attribute and compares it here, in place of binding as the user. */
-  readonly passwordAttribute?: string;
-  /** An attribute of the user whose values are roles. */
-  readonly roleAttribute?: string;
-  readonly roleBase?: string;
-  /** Finds the user's groups below `roleBase`, such as `'(member={dn})'` or `'(memberUid={name})'`. */
-  readonly roleSearch?: string;
-  /** The attribute of a group that names its role. Default `'cn'`. */
-  readonly roleNameAttribute?: string;
-}
-
-const KEYS = [
-  ...['url', 'alternateUrl', 'startTls', 'tls', 'timeoutMs', 'bindDn', 'bindPassword', 'userPattern', 'userBase'],
-  ...[
-    'userSearch',
-    'nameAttribute',
-    'passwordAttribute',
-    'roleAttribute',
-    'roleBase',
-    'roleSearch',
-    'roleNameAttribute',
-  ],
-];
+import { Directory, loadLdap } from './directory';
+import { fillDn, fillFilter } from './names';
+import { checkLdapOptions, type LdapRealmOptions } from './options';
+import { bindToSearch, nameOf, readEntry, refusalOfBind, searchUser, valuesOf } from './queries';
+import { rolesOf } from './roles';
 
 /**
  * Users in an LDAP directory. It needs the package `ldapts`.
@@ -53,42 +22,110 @@ const KEYS = [
  * ldapRealm({ url: 'ldaps://directory.shop.test', userPattern: 'uid={name},ou=people,dc=shop', roleAttribute: 'title' });
  */
 export function ldapRealm(options: LdapRealmOptions): Realm {
-  checkKeys('ldapRealm()', options, [...KEYS, ...PASSWORD_KEYS]);
   loadLdap();
-  const { bindDn = '', bindPassword = '', userBase, userSearch, passwordAttribute } = options;
-  const { roleAttribute, roleBase, roleSearch, roleNameAttribute = 'cn' } = options;
+  checkLdapOptions(options);
+  const {
+    bindDn = '',
+    bindPassword = '',
+    userBase,
+    userSearch,
+    passwordAttribute,
+    roleAttribute,
+    groupAttribute,
+  } = options;
   const patterns = [options.userPattern ?? []].flat();
-  const nameAttribute = options.nameAttribute ?? /([\w-]+)=\{name\}/.exec(userSearch ?? patterns[0] ?? '')?.[1];
-  check(options, patterns, nameAttribute);
+  const nameAttribute = options.nameAttribute ?? /([\w-]+)=\{name\}/.exec(userSearch ?? patterns[0])?.[1];
+  if (!nameAttribute) throw invalidOption('ldapRealm() needs a nameAttribute, such as uid.');
   const directory = new Directory(options);
   const checker = new PasswordChecker('ldapRealm()', options, []);
-  const attributes = [nameAttribute, passwordAttribute, roleAttribute].flatMap((name) => name ?? []);
+  const attributes = [nameAttribute, passwordAttribute, roleAttribute, groupAttribute].flatMap((name) => name ?? []);
   let logger = defaultLogger;
 
-  async function findEntry(client: Client, name: string): Promise<Entry | undefined> {
-    await client.bind(bindDn, bindPassword);
+  /** For what only an administrator can mend. */
+  function complain(detail: string, explain: Explain | undefined): undefined {
+    logError(logger, invalidOption(detail), 'A user of ldapRealm() is refused.');
+    explain?.({ reason: 'unusable-account', detail });
+    return undefined;
+  }
+
+  async function search(client: Client, name: string, explain: Explain | undefined): Promise<Entry | undefined> {
+    const found = await searchUser(client, userBase!, fillFilter(userSearch!, { name, dn: '' }), attributes);
+    if (found !== 'several') return found;
+    explain?.({ reason: 'unusable-account', detail: 'The userSearch finds several entries for this name.' });
+    return undefined;
+  }
+
+  async function findEntry(client: Client, name: string, explain: Explain | undefined): Promise<Entry | undefined> {
+    await bindToSearch(client, bindDn, bindPassword);
+    if (userSearch !== undefined) return search(client, name, explain);
     for (const pattern of patterns) {
       const entry = await readEntry(client, fillDn(pattern, name), attributes);
       if (entry) return entry;
     }
-    if (userSearch === undefined) return undefined;
-    const filter = fillFilter(userSearch, { name, dn: '' });
-    const { searchEntries } = await client.search(userBase!, { filter, attributes, sizeLimit: 2 });
-    return searchEntries.length === 1 ? searchEntries[0] : undefined;
+    return undefined;
   }
 
-  async function bindEntry(client: Client, name: string, password: string): Promise<Entry | undefined> {
+  /** Leaves the connection bound as whoever is to read the user's entry and groups. */
+  async function binds(client: Client, as: string, password: string, explain: Explain): Promise<boolean> {
+    const refusal = await refusalOfBind(client, as, password);
+    if (refusal) explain(refusal);
+    else if (bindDn) await bindToSearch(client, bindDn, bindPassword);
+    return !refusal;
+  }
+
+  async function bindByDn(
+    client: Client,
+    name: string,
+    password: string,
+    explain: Explain,
+  ): Promise<Entry | undefined> {
     for (const dn of patterns.map((pattern) => fillDn(pattern, name))) {
-      if (!(await bindsAs(client, dn, password))) continue;
-      if (bindDn) await client.bind(bindDn, bindPassword);
-      return readEntry(client, dn, attributes);
+      if (!(await binds(client, dn, password, explain))) continue;
+      const fault = `The password of ${dn} is right, but its entry cannot be read. Give a bindDn that may read it.`;
+      return (await readEntry(client, dn, attributes)) ?? complain(fault, explain);
     }
-    if (userSearch === undefined) return undefined;
-    const entry = await findEntry(client, name);
+    return undefined;
+  }
+
+  async function bindBySearch(
+    client: Client,
+    name: string,
+    password: string,
+    explain: Explain,
+  ): Promise<Entry | undefined> {
+    const entry = await findEntry(client, name, explain);
+    if (entry) {
+      const known = nameOf(entry, nameAttribute);
+      const explainKnown = ({ reason, detail }: LoginFailure): void =>
+        explain({ reason: reason === 'wrong-credentials' ? 'wrong-password' : reason, detail, name: known });
+      return (await binds(client, entry.dn, password, explainKnown)) ? entry : undefined;
+    }
     // An unknown name takes as many round trips as a known one.
-    const bound = await bindsAs(client, entry?.dn ?? `cn=${randomUUID()},${userBase}`, entry ? password : randomUUID());
-    if (bound && bindDn) await client.bind(bindDn, bindPassword);
-    return bound ? entry : undefined;
+    await refusalOfBind(client, `cn=${randomUUID()},${userBase}`, randomUUID());
+    const hint = bindDn ? undefined : 'The search was anonymous, and a directory may hide its users from that.';
+    explain({ reason: 'unknown-user', detail: hint });
+    return undefined;
+  }
+
+  async function bindByLogonName(
+    client: Client,
+    typed: string,
+    password: string,
+    explain: Explain,
+  ): Promise<Entry | undefined> {
+    for (const pattern of patterns) {
+      const [before, after] = pattern.split('{name}');
+      const whole =
+        typed.toLowerCase().startsWith(before.toLowerCase()) && typed.toLowerCase().endsWith(after.toLowerCase());
+      const name = whole ? typed.slice(before.length, typed.length - after.length) : typed;
+      if (!(await binds(client, before + name + after, password, explain))) continue;
+      const entry = await search(client, name, explain);
+      if (!entry)
+        return complain(`The password of ${name} is right, but the userSearch does not find one entry.`, explain);
+      // One user's logon name can be another's account name, so the entry that was found must take the password too.
+      return (await binds(client, entry.dn, password, explain)) ? entry : undefined;
+    }
+    return undefined;
   }
 
   async function principalOf(client: Client, entry: Entry): Promise<Principal> {
@@ -96,28 +133,25 @@ export function ldapRealm(options: LdapRealmOptions): Realm {
     const name = nameOf(entry, nameAttribute);
     if (name === undefined)
       throw new Error(`${entry.dn} shows no ${nameAttribute}. Set nameAttribute to one that it does.`);
-    const roles = valuesOf(entry, roleAttribute);
-    if (roleSearch !== undefined) {
-      const filter = fillFilter(roleSearch, { name, dn: entry.dn });
-      const { searchEntries } = await client.search(roleBase!, { filter, attributes: [roleNameAttribute] });
-      roles.push(...searchEntries.flatMap((group) => valuesOf(group, roleNameAttribute)));
-    }
-    return { name, roles, attributes: { dn: entry.dn } };
+    return { name, roles: await rolesOf(client, options, entry, name), attributes: { dn: entry.dn } };
   }
 
-  const find = (name: string): Promise<Account | undefined> =>
+  const find = (name: string, explain?: Explain): Promise<Account | undefined> =>
     directory.use(async (client) => {
-      const entry = await findEntry(client, name);
+      const entry = await findEntry(client, name, explain);
       if (!entry) return undefined;
       const [stored] = valuesOf(entry, passwordAttribute);
-      const password = stored === undefined ? undefined : checker.read(stored);
-      if (stored && !password)
-        logError(logger, invalidOption(`${entry.dn} ${UNREADABLE}`), 'A user of ldapRealm() is refused.');
+      const read = stored === undefined ? undefined : checker.read(stored);
+      const password = read instanceof Unreadable ? complain(`${entry.dn} ${read.fault}`, explain) : read;
       return { principal: await principalOf(client, entry), password };
     });
-  const bind: Realm['authenticate'] = (name, password) =>
+
+  let bindEntry = bindByLogonName;
+  if (userSearch === undefined) bindEntry = bindByDn;
+  if (patterns.length === 0) bindEntry = bindBySearch;
+  const bind: Realm['authenticate'] = (name, password, explain = () => {}) =>
     directory.use(async (client) => {
-      const entry = await bindEntry(client, name, password);
+      const entry = await bindEntry(client, name, password, explain);
       return entry && principalOf(client, entry);
     });
 
@@ -128,23 +162,4 @@ export function ldapRealm(options: LdapRealmOptions): Realm {
     start: (environment) => (logger = environment.logger),
     stop: () => directory.close(),
   });
-}
-
-function check(options: LdapRealmOptions, patterns: readonly string[], nameAttribute: string | undefined): void {
-  for (const [one, other] of [
-    ['bindDn', 'bindPassword'],
-    ['userBase', 'userSearch'],
-    ['roleBase', 'roleSearch'],
-  ] as const) {
-    if (!options[one] !== !options[other]) throw invalidOption(`ldapRealm() takes ${one} and ${other} together.`);
-  }
-  if (patterns.length > 0 === (options.userSearch !== undefined)) {
-    throw invalidOption('ldapRealm() needs either userPattern, or userBase and userSearch.');
-  }
-  if (patterns.some((pattern) => !/=[^,]*\{name\}/.test(pattern))) {
-    throw invalidOption("A userPattern of ldapRealm() must be a DN such as 'uid={name},ou=people,dc=shop'.");
-  }
-  for (const key of ['userSearch', 'roleSearch'] as const)
-    if (options[key] !== undefined) checkFilter(key, options[key]);
-  if (!nameAttribute) throw invalidOption('ldapRealm() needs a nameAttribute, such as uid.');
 }

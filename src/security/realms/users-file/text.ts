@@ -5,6 +5,8 @@ import { PipeweaveError } from '../../../errors/pipeweave-error';
 export interface ListedUser {
   readonly name: string;
   readonly password: string | undefined;
+  /** The realm of an htdigest line, whose password is HA1. */
+  readonly realmName?: string;
   readonly roles: readonly string[];
   readonly fullName?: string;
   readonly line: number;

@@ -15,7 +15,8 @@ export function parseTomcatUsers(file: string, text: string): ListedUser[] {
   const root = rootOf(file, text);
   if (root.name !== 'tomcat-users') throw fileFault(file, undefined, 'Its root element must be <tomcat-users>.');
 
-  let [line, counted] = [1, 0];
+  let line = 1;
+  let counted = 0;
   const entries = elementsOf(root).map((element) => {
     line += text.slice(counted, element.start).split('\n').length - 1;
     counted = element.start;

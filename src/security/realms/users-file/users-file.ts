@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { checkKeys, checkMs, invalidOption } from '../../../errors/options';
@@ -5,14 +6,15 @@ import { messageOf } from '../../../errors/pipeweave-error';
 import { CheckedRealm } from '../../../http/access/checked-realm';
 import type { Realm } from '../../../http/access/realm';
 import { defaultLogger, logError } from '../../../lifecycle/logger';
-import { PASSWORD_KEYS, PasswordChecker, UNREADABLE, type PasswordOptions } from '../../passwords/checker';
+import { PASSWORD_KEYS, PasswordChecker, type PasswordOptions } from '../../passwords/checker';
+import { Unreadable, type StoredPassword } from '../../passwords/stored-password';
 import { accountRealm, type Account } from '../accounts';
-import { parseGroupFile, parseHtpasswd } from './htpasswd';
-import { decodeFile, fileFault } from './text';
+import { parseGroupFile, parseHtpasswd, usersOfRealm } from './htpasswd';
+import { decodeFile, fileFault, type ListedUser } from './text';
 import { parseTomcatUsers } from './tomcat-users';
 
 export interface UsersFileRealmOptions extends PasswordOptions {
-  /** A name that ends in `.xml` is read as `tomcat-users.xml`, and any other as an htpasswd file. */
+  /** A name that ends in `.xml` is read as `tomcat-users.xml`, and any other as an htpasswd or htdigest file. */
   readonly file: string;
   /** Apache's group file, whose groups become roles. */
   readonly groupFile?: string;
@@ -46,18 +48,26 @@ export function usersFileRealm(options: UsersFileRealmOptions): Realm {
   let lookedAt = -Infinity;
   let complaint: string | undefined;
 
+  function passwordOf({ name, line, password, realmName }: ListedUser): StoredPassword | undefined {
+    if (!password) return undefined;
+    const htdigest = { formats: ['HA1-MD5', 'HA1-SHA-256'], realmName } as const;
+    const stored = checker.read(password, realmName === undefined ? undefined : htdigest);
+    if (stored instanceof Unreadable) throw fileFault(file, line, `The user ${name} ${stored.fault}`);
+    return stored;
+  }
+
   function parse(contents: readonly Buffer[]): Map<string, Account> {
     const [text, groupText] = contents.map((bytes, index) => decodeFile(files[index], bytes, options.encoding));
     if (!isXml && /^\s*</.test(text)) throw fileFault(file, 1, 'This looks like XML. End its name in .xml.');
     const groups = parseGroupFile(groupFile, groupText ?? '');
     const accounts = new Map<string, Account>();
-    for (const { name, line, roles, fullName, password: stored } of (isXml ? parseTomcatUsers : parseHtpasswd)(
-      file,
-      text,
-    )) {
+    const users = isXml
+      ? parseTomcatUsers(file, text)
+      : usersOfRealm(file, parseHtpasswd(file, text), options.realmName);
+    for (const user of users) {
+      const { name, line, roles, fullName } = user;
       if (accounts.has(name)) throw fileFault(file, line, `The user ${name} is listed twice. Keep one.`);
-      const password = stored ? checker.read(stored) : undefined;
-      if (stored && !password) throw fileFault(file, line, `The user ${name} ${UNREADABLE}`);
+      const password = passwordOf(user);
       const attributes = fullName === undefined ? undefined : { fullName };
       accounts.set(name, { principal: { name, roles: [...roles, ...(groups.get(name) ?? [])], attributes }, password });
     }
@@ -82,18 +92,29 @@ export function usersFileRealm(options: UsersFileRealmOptions): Realm {
     complaint = messageOf(error);
   }
 
-  async function find(name: string): Promise<Account | undefined> {
-    if (!loaded || performance.now() - lookedAt >= intervalMs) {
-      await (looking ??= load()
-        .catch(keepLastGood)
-        .finally(() => ([looking, lookedAt] = [undefined, performance.now()])));
+  async function look(): Promise<void> {
+    try {
+      await load().catch(keepLastGood);
+    } finally {
+      looking = undefined;
+      lookedAt = performance.now();
     }
+  }
+
+  async function find(name: string): Promise<Account | undefined> {
+    if (!loaded || performance.now() - lookedAt >= intervalMs) await (looking ??= look());
     return loaded!.accounts.get(name);
   }
 
+  /** `pipeweave check` asks what Digest can do without starting the realm. */
+  function all(): ReadonlyMap<string, Account> | undefined {
+    if (loaded || !files.every((path) => existsSync(path))) return loaded?.accounts;
+    return parse(files.map((path) => readFileSync(path)));
+  }
+
   return CheckedRealm.of({
-    ...accountRealm(checker, find),
-    start: (environment) => {
+    ...accountRealm(checker, find, all),
+    start(environment) {
       logger = environment.logger;
       return load();
     },
