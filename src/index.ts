@@ -49,6 +49,7 @@ export { loop } from './flow/loop';
 export { parallel } from './flow/parallel';
 export { policy } from './flow/policy';
 export { retry } from './flow/retry';
+export { sleep } from './flow/sleep';
 export { timeout } from './flow/timeout';
 export { when } from './flow/when';
 

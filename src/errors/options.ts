@@ -2,7 +2,7 @@ import { nearestName } from './nearest-name';
 import { PipeweaveError } from './pipeweave-error';
 
 /** The longest delay that Node's timers can hold; beyond it they fire at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export function invalidOption(message: string, cause?: unknown): PipeweaveError<'PW_INVALID_OPTION'> {
   return new PipeweaveError('PW_INVALID_OPTION', message, cause === undefined ? undefined : { cause });

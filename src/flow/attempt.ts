@@ -1,8 +1,10 @@
 import type { Flow, Step } from '../contract/handler';
 import { wait } from '../engine/run/maybe-async';
+import type { Stop } from '../engine/run/stop';
 import { checkKeys } from '../errors/options';
 import { defineFlow } from './flow-step';
 import { firmer } from './loop';
+import { notesOf } from './notes';
 
 export interface AttemptOptions<Context> {
   /** Runs if a step throws, with the error in `run.error`; the chain then goes on. A rejection is not caught. */
@@ -31,10 +33,15 @@ export function attempt<Context>(
       ...(always ? [['finally', always] as const] : []),
     ],
     *execute(blocks, context, run) {
-      let stop = yield* wait(blocks[0](context, run));
-      if (onError && stop?.kind === 'fail' && !run.cancellation?.aborted) {
+      const notes = notesOf(run);
+      const ended = notes?.get<Stop>('ended');
+      const caught = notes?.get<Stop>('caught');
+      let stop = ended ?? caught ?? (yield* wait(blocks[0](context, run)));
+      if (onError && !ended && stop?.kind === 'fail' && !run.cancellation?.aborted) {
+        notes?.set('caught', stop);
         stop = yield* wait(blocks[1](context, run.view({ error: stop.value })));
       }
+      if (always && stop) notes?.set('ended', stop);
       const last = always && (yield* wait(blocks.at(-1)!(context, run.shielded())));
       if (!last?.unsuccessful) return firmer(stop, last);
       if (!stop?.unsuccessful) return last;

@@ -2,6 +2,7 @@ import type { Flow, Step } from '../contract/handler';
 import { wait } from '../engine/run/maybe-async';
 import { invalidOption } from '../errors/options';
 import { defineFlow, type Select } from './flow-step';
+import { notesOf } from './notes';
 
 /**
  * Runs the case that the selector names. With no such case it runs `otherwise`, or else nothing.
@@ -26,7 +27,9 @@ export function choose<Context, Name extends string | number | boolean | null | 
     callbacks: { selector },
     branches: [...listed, ...(otherwise ? [['otherwise', otherwise] as const] : [])],
     *execute(blocks, context, run) {
-      const name = String(yield* wait(selector(context, run)));
+      const notes = notesOf(run);
+      const name = notes?.get<string>('taken') ?? String(yield* wait(selector(context, run)));
+      notes?.set('taken', name);
       return yield* wait(blocks.at(indexes.get(name) ?? listed.length)?.(context, run));
     },
   });

@@ -3,8 +3,10 @@ import type { Key } from '../contract/run';
 import { wait, type MaybePromise } from '../engine/run/maybe-async';
 import type { Stop } from '../engine/run/stop';
 import { checkKeys, invalidOption } from '../errors/options';
+import { Bookmark } from './bookmark';
 import { defineFlow, type Select } from './flow-step';
 import { outsideLoop } from './loop';
+import { notesOf } from './notes';
 
 export interface ForEachOptions<Item> {
   /** Makes `run.get(key)` give the item, typed, also from inside an inner `forEach`. */
@@ -34,10 +36,17 @@ export function forEach<Context, Item>(
     callbacks: { items: select },
     branches: [['steps', steps]],
     *execute([block], context, run) {
-      const source = yield* wait(select(context, run));
+      const notes = notesOf(run);
+      const bookmark = notes && new Bookmark(notes);
+      const selected = bookmark?.items ?? (yield* wait(select(context, run)));
+      const source = bookmark ? bookmark.open(selected, selected === items) : selected;
       let pass = 0;
-      const visit = (item: unknown): MaybePromise<Stop | undefined> =>
-        block(context, run.view({ pass: ++pass, item, key, label }));
+      const visit = (given: unknown): MaybePromise<Stop | undefined> => {
+        pass++;
+        if (bookmark?.skips(pass, given)) return undefined;
+        const item = bookmark ? bookmark.enter(pass, given) : given;
+        return block(context, run.view({ pass, item, key, label }));
+      };
 
       let stop: Stop | undefined;
       const visitStream = async (): Promise<void> => {
@@ -57,7 +66,9 @@ export function forEach<Context, Item>(
         if (!stop?.unsuccessful) throw error;
         run.suppress(error, `Closing the items of a forEach threw, after ${stop.handler} had ended it.`);
       }
-      return stop && outsideLoop(stop, label);
+      if (stop) return outsideLoop(stop, label);
+      bookmark?.close(pass);
+      return undefined;
     },
   });
 }

@@ -4,6 +4,7 @@ import type { Stop } from '../engine/run/stop';
 import { checkCount, checkKeys } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { defineFlow, type Select } from './flow-step';
+import { notesOf } from './notes';
 
 export interface LoopOptions<Context> {
   /** Asked before each pass. Without it, only a verdict ends the loop. */
@@ -31,12 +32,18 @@ export function loop<Context>(steps: readonly Step<Context>[], options: LoopOpti
     callbacks: test === undefined ? {} : { while: test },
     branches: [['steps', steps]],
     *execute([block], context, run) {
-      for (let pass = 1; ; pass++) {
+      const notes = notesOf(run);
+      const resumeAt = notes?.get<number>('pass');
+      for (let pass = resumeAt ?? 1; ; pass++) {
         const view = run.view({ pass, label });
-        if (test && !(yield* wait(test(context, view)))) return undefined;
-        if (pass > max) {
-          const fix = 'End it with breakOut() or its while option, or raise max.';
-          throw new PipeweaveError('PW_TOO_MANY_LOOPS', `${title} was still going after ${max} passes. ${fix}`);
+        if (pass !== resumeAt) {
+          if (test && !(yield* wait(test(context, view)))) return undefined;
+          if (pass > max) {
+            const fix = 'End it with breakOut() or its while option, or raise max.';
+            throw new PipeweaveError('PW_TOO_MANY_LOOPS', `${title} was still going after ${max} passes. ${fix}`);
+          }
+          notes?.again();
+          notes?.set('pass', pass);
         }
         const stop = yield* wait(block(context, view));
         if (stop) return outsideLoop(stop, label);

@@ -6,6 +6,7 @@ import { checkCount, checkKeys, invalidOption } from '../errors/options';
 import { isEcho } from './abandon';
 import { defineFlow } from './flow-step';
 import { firmer } from './loop';
+import { notesOf, type Notes } from './notes';
 
 export interface ParallelOptions {
   /** How many branches may be under way at once. Default: all. */
@@ -31,15 +32,23 @@ export function parallel<Context>(
     detail: concurrency === Infinity ? undefined : `${concurrency} at a time`,
     branches: steps.map((branch, index) => [`branch ${index + 1}`, Array.isArray(branch) ? branch : [branch]]),
     *execute(blocks, context, run) {
-      const race = new Race(run);
+      const notes = notesOf(run);
+      const race = new Race(run, notes);
+      // A resumed run enters every branch that had started, since each has steps to finish or to clean up after.
+      const started = notes?.get<number>('started') ?? 0;
       const views = blocks.map(() => race.view.view({ apart: true }));
       for (const [index, block] of blocks.entries()) {
+        if (index >= started && race.stop?.unsuccessful) break;
         while (race.active >= concurrency) yield race.nextEnd();
-        if (race.stop) break;
+        if (index >= started) {
+          if (race.stop) break;
+          notes?.set('started', index + 1);
+        }
         const progress = block(context, views[index]);
         if (progress instanceof Promise) race.follow(progress);
         else race.record(progress);
       }
+      if (race.stop?.unsuccessful) race.abort(race.stop);
       while (race.active > 0) yield race.nextEnd();
       race.canceller.release();
       for (const view of views) run.adopt(view);
@@ -56,7 +65,11 @@ class Race {
   stop: Stop | undefined;
   private wake: (() => void) | undefined;
 
-  constructor(run: RunState) {
+  constructor(
+    run: RunState,
+    private readonly notes: Notes | undefined,
+  ) {
+    this.stop = notes?.get<Stop>('stop');
     this.canceller = new Canceller(run.cancellation);
     this.view = run.view(undefined, this.canceller);
   }
@@ -74,12 +87,18 @@ class Race {
     return new Promise((resolve) => (this.wake = resolve));
   }
 
+  abort({ handler }: Stop): void {
+    if (this.canceller.aborted) return;
+    this.canceller.abort(new DOMException(`The parallel branch of ${handler} did not succeed.`, 'AbortError'));
+  }
+
   record(stop: Stop | undefined): void {
     if (!stop?.unsuccessful) {
       this.stop = firmer(this.stop, stop);
     } else if (!this.stop?.unsuccessful) {
       this.stop = stop;
-      this.canceller.abort(new DOMException(`The parallel branch of ${stop.handler} did not succeed.`, 'AbortError'));
+      this.notes?.set('stop', stop);
+      this.abort(stop);
     } else if (stop.kind === 'fail' && !isEcho(stop.value, this.view)) {
       this.view.suppress(stop.value, `${stop.handler} failed after another parallel branch had ended the step.`);
     }

@@ -2,13 +2,13 @@ import type { Flow, Step } from '../contract/handler';
 import { Ending } from '../contract/verdict';
 import type { Block } from '../engine/run/block';
 import { Canceller, type Cancellation } from '../engine/run/cancellation';
-import { drive, wait } from '../engine/run/maybe-async';
+import { wait } from '../engine/run/maybe-async';
 import type { RunState } from '../engine/run/run-state';
 import { failure, type Stop } from '../engine/run/stop';
-import { compensate } from '../engine/run/unwind';
 import { invalidOption } from '../errors/options';
 import { abandon, isEcho } from './abandon';
 import { defineFlow } from './flow-step';
+import { notesOf, undoWithin } from './notes';
 
 /** The shape of cockatiel's policies. */
 interface Policy {
@@ -46,13 +46,13 @@ class Trial {
   constructor(block: Block, context: unknown, run: RunState, signal: AbortSignal) {
     this.canceller = new Canceller(either(run.cancellation, signal));
     this.view = run.view({ apart: true }, this.canceller);
-    this.ended = this.perform(block, context);
+    this.ended = this.perform(block, context, run);
   }
 
-  private async perform(block: Block, context: unknown): Promise<Stop | undefined> {
+  private async perform(block: Block, context: unknown, run: RunState): Promise<Stop | undefined> {
     this.stop = await block(context, this.view);
     this.canceller.release();
-    if (this.stop?.kind === 'fail') await drive(compensate(this.view));
+    if (this.stop?.kind === 'fail') await undoWithin(this.view, run);
     this.pending = false;
     return this.stop;
   }
@@ -72,17 +72,19 @@ function either(outer: Cancellation | undefined, signal: AbortSignal): Cancellat
 }
 
 async function executeUnder(policy: Policy, block: Block, context: unknown, run: RunState): Promise<unknown> {
+  const notes = notesOf(run);
   const trials: Trial[] = [];
   /** A policy with a deadline of its own gives up on a trial without waiting for it. */
   const dropUnused = async (used?: unknown): Promise<void> => {
     for (const trial of trials.splice(0)) {
       if (trial === used) continue;
       if (trial.pending) {
+        notes?.again();
         trial.view.locals!.abandoned = true;
         abandon(trial.view, trial.ended);
       }
       trial.canceller.abort(new DOMException('The policy gave up on these steps.', 'AbortError'));
-      await drive(compensate(trial.view));
+      await undoWithin(trial.view, run);
     }
   };
 
@@ -94,7 +96,7 @@ async function executeUnder(policy: Policy, block: Block, context: unknown, run:
       const trial = new Trial(block, context, run, signal);
       trials.push(trial);
       await trial.ended;
-      if (trial.stop?.kind === 'fail') throw (failed = trial.stop).value;
+      if (trial.stop?.kind === 'fail' && !notes?.leaving) throw (failed = trial.stop).value;
       return trial;
     }, run.signal);
   } catch (error) {

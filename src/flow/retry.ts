@@ -1,11 +1,11 @@
 import type { Flow, Step } from '../contract/handler';
 import { wait } from '../engine/run/maybe-async';
-import type { RunState } from '../engine/run/run-state';
 import { failure } from '../engine/run/stop';
-import { compensate } from '../engine/run/unwind';
 import { checkCount, checkKeys, checkMs } from '../errors/options';
 import { RejectedError } from '../errors/rejected-error';
 import { defineFlow } from './flow-step';
+import { notesOf, undoWithin } from './notes';
+import { pause } from './pause';
 
 /** The shape of cockatiel's back-offs, such as `new ConstantBackoff(50)`. */
 interface Backoff {
@@ -39,12 +39,14 @@ export function retry<Context>(steps: readonly Step<Context>[], options: RetryOp
     branches: [['steps', steps]],
     *execute([block], context, run) {
       let backoff: Backoff | undefined;
-      for (let attempt = 1; ; attempt++) {
+      const notes = notesOf(run);
+      for (let attempt = notes?.get<number>('attempt') ?? 1; ; attempt++) {
         const view = run.view();
         const progress = block(context, view);
         const stop = yield* wait(progress);
         if (stop?.kind !== 'fail') return stop;
-        yield* compensate(view);
+        notes?.set('attempt', attempt + 1);
+        yield* wait(undoWithin(view, run));
         // A nested woven call that is rejected throws, and that answer will not change either.
         if (attempt >= attempts || stop.value instanceof RejectedError || run.cancellation?.aborted) return stop;
         if (options.backoff === undefined && !(progress instanceof Promise)) continue;
@@ -55,25 +57,11 @@ export function retry<Context>(steps: readonly Step<Context>[], options: RetryOp
           result: { error: stop.value as Error },
         });
         backoff = next;
-        yield pause(next.duration, run);
+        // cockatiel's own retry policy is not used, because nothing can cut its wait short.
+        yield pause(next.duration, run.cancellation?.signal);
         if (run.cancellation?.aborted) return failure(run.cancellation.reason, 'retry');
       }
     },
-  });
-}
-
-/** cockatiel's own retry policy is not used, because nothing can cut its wait short. */
-function pause(ms: number, run: RunState): Promise<void> {
-  const signal = run.cancellation?.signal;
-  return new Promise((resolve) => {
-    const wake = (): void => {
-      clearTimeout(timer);
-      signal?.removeEventListener('abort', wake);
-      resolve();
-    };
-    const timer = setTimeout(wake, ms);
-    signal?.addEventListener('abort', wake);
-    if (signal?.aborted) wake();
   });
 }
 

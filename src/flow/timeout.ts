@@ -7,6 +7,7 @@ import { checkMs } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import { abandon } from './abandon';
 import { defineFlow } from './flow-step';
+import { notesOf, type Notes } from './notes';
 
 /**
  * Fails with `PW_TIMEOUT` when steps take longer than `ms`. It aborts `run.signal` and does not wait for the step
@@ -32,7 +33,11 @@ export function timeout<Context>(ms: number, steps: readonly Step<Context>[]): F
         },
         deadline,
       );
+      const notes = notesOf(run);
+      const resumedEnd = notes?.sleeps ? noteEnd(notes, ms) : undefined;
       const progress = block(context, view);
+      // Only once the steps are entered again, or an overdue run would miss the `finally` of an attempt among them.
+      if (resumedEnd !== undefined) deadline.shorten(resumedEnd - Date.now());
       const stop = yield* wait(progress instanceof Promise ? race(progress, deadline, view) : progress);
       const late = !stop?.unsuccessful && deadline.missed;
       deadline.release();
@@ -40,6 +45,15 @@ export function timeout<Context>(ms: number, steps: readonly Step<Context>[]): F
       return late ? failure(deadline.reason, 'timeout') : stop;
     },
   });
+}
+
+/** Time that a run sleeps away from its worker counts too. Gives the end that an earlier worker has noted. */
+function noteEnd(notes: Notes, ms: number): number | undefined {
+  const noted = notes.get<number>('end');
+  const end = noted ?? Date.now() + ms;
+  notes.set('end', end);
+  notes.wakeBy(end);
+  return noted;
 }
 
 function race(steps: Promise<Stop | undefined>, deadline: Deadline, view: RunState): Promise<Stop | undefined> {
@@ -81,6 +95,10 @@ class Deadline extends Canceller {
   /** Whether time ran out, as opposed to the parent aborting. */
   get missed(): boolean {
     return this.aborted && this.expired;
+  }
+
+  shorten(remainingMs: number): void {
+    this.at = performance.now() + remainingMs;
   }
 
   expire(): void {

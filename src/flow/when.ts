@@ -1,6 +1,7 @@
 import type { Flow, Step } from '../contract/handler';
 import { wait } from '../engine/run/maybe-async';
 import { defineFlow, type Select } from './flow-step';
+import { notesOf } from './notes';
 
 /**
  * Runs `steps` if the test passes, and `otherwise` if it does not.
@@ -19,8 +20,10 @@ export function when<Context>(
     callbacks: { test },
     branches: [['then', steps], ...(otherwise ? [['otherwise', otherwise] as const] : [])],
     *execute(blocks, context, run) {
-      const block = (yield* wait(test(context, run))) ? blocks[0] : blocks.at(1);
-      return yield* wait(block?.(context, run));
+      const notes = notesOf(run);
+      const taken = notes?.get<number>('taken') ?? ((yield* wait(test(context, run))) ? 0 : 1);
+      notes?.set('taken', taken);
+      return yield* wait(blocks.at(taken)?.(context, run));
     },
   });
 }
