@@ -1,4 +1,4 @@
-import type { DependencyContainer } from '../container/tsyringe';
+import type { DependencyContainer } from '../container/tsyringe/insides';
 import type { Identified, Identifier } from '../contract/token';
 import type { LifecycleEvent, LifecycleState } from '../lifecycle/lifecycle';
 import type { ApplicationDescription } from './describe';

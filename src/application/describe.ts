@@ -97,7 +97,7 @@ function describeProvider(node: ProviderNode, ids: ReadonlyMap<ProviderNode, num
     id: ids.get(node)!,
     name,
     kind,
-    scope: scope === 'resolution' ? 'transient' : scope,
+    scope,
     location: site?.location,
     dependencies: [...new Set(needs.flatMap((need) => need.nodes).flatMap((other) => ids.get(other) ?? []))],
   });

@@ -52,6 +52,10 @@ export class LiveChains implements ChainSource {
     return slots;
   }
 
+  bindsOwn(subject: Subject): boolean {
+    return this.plan.bindsOwn(subject);
+  }
+
   isBodyless(slot: ChainSlot): boolean {
     return (slot.plan as BoundChain).bodyless === true;
   }

@@ -1,5 +1,5 @@
 import type { EngineOptions } from '../chain/standalone';
-import type { DependencyContainer } from '../container/tsyringe';
+import type { DependencyContainer } from '../container/tsyringe/insides';
 import type { Class } from '../contract/token';
 import type { Provider } from '../decorators/provide';
 import { checkKeys, checkMs, invalidOption } from '../errors/options';

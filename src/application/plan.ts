@@ -1,7 +1,8 @@
 import { Graph } from '../container/graph';
-import { involve, type Report } from '../container/node';
+import { copyInherited } from '../container/inherited';
+import { dependenciesOf, involve, type ProviderNode, type Report } from '../container/node';
 import { valueNode } from '../container/nodes';
-import { nameOf, type Class } from '../contract/token';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
 import { methodsOf } from '../decorators/methods';
 import type { Provider } from '../decorators/provide';
@@ -42,6 +43,7 @@ export async function planApplication(request: Request, adjustments: Adjustments
 /** All that is known of an application before it is wired. It may be started only if `problems` is empty. */
 export class Plan {
   readonly options: ApplicationOptions;
+  readonly ambient: boolean;
   readonly graph: Graph;
   /** Every class that was found and is switched on, deferred ones included. */
   readonly classes: readonly Class<object>[];
@@ -67,6 +69,7 @@ export class Plan {
     const report = reportInto(problems, this.warn);
     const { parent, replace = [], omit = [] } = adjustments;
     this.options = options;
+    this.ambient = options.ambient ?? parent?.ambient ?? false;
     this.graph = new Graph(parent?.graph ?? options.parent, this.warn);
     this.switches = new Switches(
       options.profiles ?? parent?.options.profiles ?? [],
@@ -84,7 +87,8 @@ export class Plan {
     this.registerExecutor();
     this.registerSteps(report);
     this.graph.check(report);
-    this.planServices(report);
+    this.planServices(this.registrar.checkRegistered(report), report);
+    if (!this.ambient) this.refuseRequestScope(report);
     if (!scanFailed(problems)) this.checkNeighbours(report);
   }
 
@@ -112,6 +116,10 @@ export class Plan {
       if (!faulty || !this.executor) this.methods.set(subject, chains);
     }
     return chains;
+  }
+
+  bindsOwn({ classes }: Subject): boolean {
+    return classes.some((type) => this.bindings.byService.has(type));
   }
 
   planner(report: Report): Planner {
@@ -149,8 +157,17 @@ export class Plan {
     }
     for (const provider of this.options.providers ?? []) registrar.addProvider(provider, false, report);
     for (const provider of this.adjustments.replace ?? []) registrar.addProvider(provider, true, report);
+    if (this.adjustments.parent) copyInherited(this.graph, (node, aliases) => this.differs(node, aliases), report);
     registrar.addImplied(possible, report);
     registrar.addImplied([...bindings.byService.keys()] as Class<object>[], report);
+  }
+
+  /** Whether a parent's provider would have other chains here. */
+  private differs(node: ProviderNode, aliases: readonly Identifier[]): boolean {
+    const type = node.type ?? Object;
+    const tokens = this.graph.tokensOf(node);
+    const here = this.subjects.of(type, [...tokens, ...aliases]);
+    return this.bindsOwn(here) || here !== this.subjects.of(type, tokens);
   }
 
   /** A child application shares its parent's executor, unless it has routes of its own. */
@@ -167,7 +184,7 @@ export class Plan {
     this.registrar.use([...classesIn(steps), ...(this.adjustments.uses ?? [])], report);
   }
 
-  private planServices(report: ReportAbout): void {
+  private planServices(others: readonly Class[], report: ReportAbout): void {
     const { graph, subjects } = this;
     for (const node of graph.nodes) {
       if (node.type) this.methodsOf(subjects.of(node.type, graph.tokensOf(node)), report, true);
@@ -175,6 +192,15 @@ export class Plan {
     // What a factory gives is not known yet, but it will have at least the chains of its tokens.
     for (const node of graph.nodes) {
       if (!node.type && node.kind !== 'alias') this.methodsOf(subjects.of(Object, graph.tokensOf(node)), report);
+    }
+    for (const token of others) this.methodsOf(subjects.of(Object, [token]), report);
+  }
+
+  private refuseRequestScope(report: Report): void {
+    const used = [...this.graph.nodes].flatMap((node) => [node, ...dependenciesOf(node)]);
+    for (const node of new Set(used.filter(({ scope }) => scope === 'request'))) {
+      const message = `${node.name} has scope 'request', which needs ambient: true to find the request that a run is part of. Set that option, or use scope: 'run'.`;
+      report({ kind: 'invalid-declaration', message, involved: involve(node) });
     }
   }
 

@@ -1,16 +1,21 @@
 import type { Graph } from '../container/graph';
 import { involve, type Report } from '../container/node';
 import { aliasNode, beanNode, classNode, definedNode } from '../container/nodes';
+import { isInjectable, isSingleton } from '../container/tsyringe/insides';
 import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
 import { allMethodsOf } from '../decorators/methods';
 import { Provider } from '../decorators/provide';
+import { WiringError } from '../errors/wiring-error';
 import type { Bindings } from './bindings';
 import type { Switches } from './switches';
 import { readTables } from './tables';
 
 /** Turns declarations into nodes of the graph. */
 export class Registrar {
+  /** Classes that are only named, and that stay as tsyringe has them registered. */
+  private readonly leftToTsyringe: Class<object>[] = [];
+
   constructor(
     private readonly graph: Graph,
     private readonly bindings: Bindings,
@@ -24,7 +29,7 @@ export class Registrar {
     for (const type of types) if (!this.graph.provides(type)) this.addComponent(type, report);
   }
 
-  addComponent(type: Class<object>, report: Report): void {
+  addComponent(type: Class<object>, report: Report, implied = false): void {
     const declaration = declarationOf(type);
     for (const key of declaration?.conflicts ?? []) {
       const message = `The decorators of ${nameOf(type)} disagree on ${key}. Give it on one of them only.`;
@@ -39,7 +44,7 @@ export class Registrar {
       const node = instance
         ? { ...classNode(type, () => {}, { deps: [], scope: 'singleton' }), make: () => instance }
         : classNode(type, report);
-      this.graph.add(node, [type, ...aliases]);
+      this.graph.add(implied ? { ...node, implied, injectable: isInjectable(type) } : node, [type, ...aliases]);
     } else {
       // Every token that it provides has been replaced, so it is made only if something names the class itself.
       this.graph.onDemand.add(type);
@@ -69,7 +74,13 @@ export class Registrar {
 
   /** A class that is only named is registered by that alone, unless it is the base of one that is. */
   addImplied(types: readonly Class<object>[], report: Report): void {
-    const candidates = types.filter((type) => !this.graph.byIdentifier.has(type) && this.switches.allowsClass(type));
+    const { graph } = this;
+    const named = types.filter((type) => !graph.provides(type) && this.switches.allowsClass(type));
+    const registered = named.filter(
+      (type) => !holdsProviders(type) && graph.baseContainer.isRegistered(type as never, true),
+    );
+    this.leftToTsyringe.push(...registered);
+    const candidates = named.filter((type) => !registered.includes(type));
     if (candidates.length === 0) return;
     const made = [...this.graph.nodes].flatMap(({ type, identifier }) => [type, identifier]);
     const known = new Set(made);
@@ -77,9 +88,29 @@ export class Registrar {
     const bases = new Set(classes.flatMap((type) => lineageOf(type).slice(1)));
     for (const type of candidates) {
       if (bases.has(type) || known.has(type)) this.graph.onDemand.add(type);
-      else this.addComponent(type, report);
+      else this.addComponent(type, report, declarationOf(type) === undefined);
     }
   }
+
+  /** Checks what was left to tsyringe, once the rest has been. Returns those that only a child container can make. */
+  checkRegistered(report: Report): Class<object>[] {
+    const unchecked: Class<object>[] = [];
+    for (const type of this.leftToTsyringe) {
+      try {
+        this.graph.find(type);
+      } catch (error) {
+        if (!(error instanceof WiringError)) throw error;
+        const lacksOnly = error.problems.every(({ kind }) => kind === 'missing-provider');
+        if (lacksOnly && !isSingleton(this.graph.baseContainer, type)) unchecked.push(type);
+        else error.problems.forEach((problem) => report(problem));
+      }
+    }
+    return unchecked;
+  }
+}
+
+function holdsProviders(type: Class): boolean {
+  return allMethodsOf(type).some(({ kind }) => kind === 'bean' || kind === 'table');
 }
 
 /** The other identifiers that a class is found under, each once. */

@@ -1,6 +1,6 @@
 import { Injector } from '../container/injector';
 import type { ProviderNode } from '../container/node';
-import type { DependencyContainer } from '../container/tsyringe';
+import type { DependencyContainer } from '../container/tsyringe/insides';
 import type { AnyHandler } from '../contract/handler';
 import type { RunObserver } from '../contract/observer';
 import { nameOf, type Class, type Identified, type Identifier } from '../contract/token';
@@ -67,7 +67,7 @@ export class Runtime implements Application {
     this.environment = {
       logger,
       activity,
-      ambient: options.ambient ?? parent?.environment.ambient ?? false,
+      ambient: plan.ambient,
       observers: this.observers,
       handlerOf: (type) => this.handlerOf(type),
       resolve: (identifier, run) => this.injector.resolve(identifier, run),
@@ -155,7 +155,7 @@ export class Runtime implements Application {
     const { graph, classes, chains } = this.plan;
     const observers = classes.filter((type) => declarationOf(type)?.observer).flatMap((type) => graph.find(type));
     await this.injector.start(observers);
-    this.observers.push(...observers.map((node) => this.injector.get(node) as RunObserver));
+    this.observers.push(...observers.map((node) => this.injector.supplierOf(node)(undefined) as RunObserver));
     this.chains.recompile();
 
     // Factories and handlers go first, so that a component can run a chain from its `onStart`.
@@ -180,10 +180,11 @@ export class Runtime implements Application {
 
   private handlerOf(type: Class<object>): HandlerSource {
     const node: ProviderNode = this.plan.graph.findOne(type);
+    const supply = this.injector.supplierOf(node);
     if (node.scope !== 'singleton') {
-      return { shape: (node.type ?? type).prototype, create: (run) => this.injector.get(node, run) as AnyHandler };
+      return { shape: (node.type ?? type).prototype, create: supply as HandlerSource['create'] };
     }
-    const shape = this.injector.get(node) as AnyHandler | undefined;
+    const shape = supply(undefined) as AnyHandler | undefined;
     if (shape?.handle ?? shape?.around) return { shape };
     throw new PipeweaveError('PW_INVALID_STEP', `What is provided for ${node.name} has neither handle() nor around().`);
   }

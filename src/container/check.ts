@@ -1,6 +1,7 @@
 import { nameOf, type Identifier } from '../contract/token';
 import { isDeclared, siteOf } from '../decorators/declarations';
-import { involve, prerequisitesOf, type Need, type ProviderNode, type Report } from './node';
+import type { WiringProblem } from '../errors/wiring-error';
+import { dependenciesOf, involve, prerequisitesOf, type Need, type ProviderNode, type Report } from './node';
 import { sortNodes } from './sort';
 
 interface Registry {
@@ -32,7 +33,8 @@ export function checkGraph(nodes: readonly ProviderNode[], registry: Registry, r
     const message = `${path[0]} depends on itself. Move what these share into a class of its own.`;
     report({ kind: 'dependency-cycle', message, involved: involve(...cycle), path });
   });
-  checkScopes(sorted, new Set(nodes), report);
+  const added = new Set(nodes);
+  for (const scope of ['run', 'request'] as const) checkScope(scope, sorted, added, report);
 }
 
 export function whyMissing(identifier: Identifier, { switchedOff }: Pick<Registry, 'switchedOff'>): string {
@@ -76,28 +78,36 @@ function checkDuplicates(
   }
 }
 
-/** A singleton would keep one run's instance for good, whether it takes it directly or through transients. */
-function checkScopes(sorted: readonly ProviderNode[], added: ReadonlySet<ProviderNode>, report: Report): void {
-  const toRunScope = new Map<ProviderNode, ProviderNode[]>();
+/** What lives longer would keep one run's or request's instance, whether it takes it directly or through transients. */
+function checkScope(
+  scope: 'run' | 'request',
+  sorted: readonly ProviderNode[],
+  added: ReadonlySet<ProviderNode>,
+  report: Report,
+): void {
+  const paths = new Map<ProviderNode, ProviderNode[]>();
   for (const node of sorted) {
-    if (node.scope === 'run') {
-      toRunScope.set(node, [node]);
-      continue;
-    }
-    const delayed = node.needs.flatMap((need) => (need.delay ? need.nodes : []));
-    for (const other of [...prerequisitesOf(node), ...delayed]) {
-      const rest = other.scope === 'run' ? [other] : toRunScope.get(other);
+    if (node.scope === scope || node.scope === 'run') continue;
+    for (const other of dependenciesOf(node)) {
+      const rest = other.scope === scope ? [other] : paths.get(other);
       if (!rest) continue;
       const path = [node, ...rest];
-      if (node.scope !== 'singleton') toRunScope.set(node, path);
-      else if (added.has(node)) {
-        const captive = path.at(-1)!.name;
-        const fix = `Give ${node.name} scope: 'run' too, or call run.resolve(${captive}) where it is needed.`;
-        const message = `${node.name} is a singleton, and would keep the ${captive} of one run for all runs. ${fix}`;
-        report({ kind: 'captive-dependency', message, involved: involve(...path), path: path.map(({ name }) => name) });
-      }
+      if (node.scope === 'transient') paths.set(node, path);
+      else if (added.has(node)) report(captive(path, scope));
     }
   }
+}
+
+function captive(path: readonly ProviderNode[], scope: 'run' | 'request'): WiringProblem {
+  const names = path.map(({ name }) => name);
+  const holder = names[0];
+  const held = names.at(-1);
+  const fault =
+    path[0].scope === 'singleton'
+      ? `${holder} is a singleton, and would keep the ${held} of one ${scope} for all ${scope}s.`
+      : `${holder} has scope 'request', and would keep the ${held} of one run for all runs of its request.`;
+  const fix = `Give ${holder} scope: '${scope}' too, or call run.resolve(${held}) where it is needed.`;
+  return { kind: 'captive-dependency', message: `${fault} ${fix}`, involved: involve(...path), path: names };
 }
 
 /** Gives the names from something that nothing depends on, down to a node. */

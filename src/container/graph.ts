@@ -4,7 +4,8 @@ import { WiringError, type WiringProblem } from '../errors/wiring-error';
 import { checkGraph, whyMissing } from './check';
 import type { Need, ProviderNode, Report } from './node';
 import { classNode } from './nodes';
-import { foreignNodes, globalContainer, type DependencyContainer } from './tsyringe';
+import { tsyringe, type DependencyContainer } from './tsyringe/insides';
+import { foreignNodes } from './tsyringe/nodes';
 
 /** Who provides what, and who needs whom. Building and checking it constructs nothing. */
 export class Graph {
@@ -15,8 +16,9 @@ export class Graph {
   readonly onDemand = new Set<Class<object>>();
   /** Why an identifier that has a declared provider is nevertheless missing. */
   readonly switchedOff = new Map<Identifier, string>();
-  /** Set by the injector. */
+  /** These two are set by the injector. */
   container: (() => DependencyContainer) | undefined;
+  onRemove: (() => void) | undefined;
   private unchecked: ProviderNode[] = [];
   private readonly tokens = new Map<ProviderNode, Identifier[]>();
 
@@ -30,6 +32,11 @@ export class Graph {
     this.nodes.add(node);
     this.unchecked.push(node);
     this.tokens.set(node, [...identifiers]);
+    this.share(node, identifiers);
+  }
+
+  /** Lists a node under identifiers. Called alone, it is for one that stays the parent's. */
+  share(node: ProviderNode, identifiers: readonly Identifier[]): void {
     for (const identifier of identifiers) {
       const nodes = this.byIdentifier.get(identifier);
       if (nodes) nodes.push(node);
@@ -37,15 +44,37 @@ export class Graph {
     }
   }
 
+  /** Whether this application itself was given a provider. */
+  owns(identifier: Identifier): boolean {
+    return this.byIdentifier.get(identifier)?.some((node) => !node.foreign) ?? false;
+  }
+
   /** Whether this application, or one above it, was given a provider. */
   provides(identifier: Identifier): boolean {
-    const own = this.byIdentifier.get(identifier)?.some((node) => !node.foreign) ?? false;
-    return own || (this.parent instanceof Graph && this.parent.provides(identifier));
+    return this.owns(identifier) || this.inherited(identifier) !== undefined;
+  }
+
+  /** Whether it has a provider, or would register one if asked. */
+  offers(identifier: Identifier): boolean {
+    return this.provides(identifier) || this.onDemand.has(identifier as Class<object>);
+  }
+
+  /** A class that is switched off is not looked for in tsyringe either. */
+  hides(identifier: Identifier): boolean {
+    return this.switchedOff.has(identifier) && isClass(identifier) && !this.provides(identifier);
+  }
+
+  readonly isComponent = (type: Class): boolean =>
+    this.providersOf(type).some((node) => !node.foreign && !node.implied);
+
+  /** What has been registered here or above, without looking in tsyringe. */
+  providersOf(identifier: Identifier): readonly ProviderNode[] {
+    return this.byIdentifier.get(identifier) ?? this.inherited(identifier) ?? [];
   }
 
   /** Everything that a node's instances are known by, aliases included. */
   tokensOf(node: ProviderNode): readonly Identifier[] {
-    return this.tokens.get(node) ?? [node.identifier];
+    return this.tokens.get(node) ?? (this.parent instanceof Graph ? this.parent.tokensOf(node) : []);
   }
 
   /** Links and checks the nodes added since the last call, and those that they bring in. */
@@ -54,7 +83,7 @@ export class Graph {
     for (const node of this.unchecked) for (const need of node.needs) this.link(need, report);
     const added = this.unchecked;
     this.unchecked = [];
-    for (const node of added) this.lendName(node);
+    for (const node of added) if (node.kind === 'alias') this.lendName(node);
     checkGraph(added, this, report);
   }
 
@@ -66,12 +95,15 @@ export class Graph {
   findOne(identifier: Identifier): ProviderNode {
     const nodes = this.find(identifier);
     if (nodes.length === 1 || nodes.at(-1)?.foreign) return nodes.at(-1)!;
+    if (nodes.length === 0) throw this.noProvider(identifier);
     const name = nameOf(identifier);
-    const message =
-      nodes.length === 0
-        ? `Nothing provides ${name}. ${whyMissing(identifier, this)}`
-        : `${name} has ${nodes.length} providers. Inject all(${name}), or ask for one by its own class.`;
+    const message = `${name} has ${nodes.length} providers. Inject all(${name}), or ask for one by its own class.`;
     throw new PipeweaveError('PW_NO_PROVIDER', message);
+  }
+
+  noProvider(identifier: Identifier): PipeweaveError {
+    const message = `Nothing provides ${nameOf(identifier)}. ${whyMissing(identifier, this)}`;
+    return new PipeweaveError('PW_NO_PROVIDER', message);
   }
 
   /** Makes a change to a graph in use: all of it, or none of it and a `WiringError`. */
@@ -87,20 +119,22 @@ export class Graph {
   }
 
   remove(nodes: readonly ProviderNode[]): void {
+    const removed = new Set(nodes);
     for (const node of nodes) {
       this.nodes.delete(node);
       this.tokens.delete(node);
     }
     for (const [identifier, list] of this.byIdentifier) {
-      const kept = list.filter((node) => this.nodes.has(node));
+      const kept = list.filter((node) => !removed.has(node));
       if (kept.length === 0) this.byIdentifier.delete(identifier);
       else this.byIdentifier.set(identifier, kept);
     }
+    this.onRemove?.();
   }
 
-  /** Where tsyringe's registrations are looked up, those made on a parent application's container included. */
+  /** The tsyringe container that this application's own is a child of. */
   get baseContainer(): DependencyContainer {
-    const { parent = globalContainer() } = this;
+    const { parent = tsyringe().container } = this;
     return parent instanceof Graph ? (parent.container?.() ?? parent.baseContainer) : parent;
   }
 
@@ -122,26 +156,19 @@ export class Graph {
   }
 
   private lookUp(identifier: Identifier, report: Report): readonly ProviderNode[] {
-    const own = this.byIdentifier.get(identifier);
-    if (own) return own;
-    const inherited = this.inherited(identifier);
-    if (inherited) return inherited;
-    if (this.switchedOff.has(identifier) && isClass(identifier)) return [];
-
+    const known = this.providersOf(identifier);
+    if (known.length > 0 || this.hides(identifier)) return known;
     const nodes = this.onDemand.has(identifier as Class<object>)
       ? [classNode(identifier as Class<object>, report)]
-      : foreignNodes(identifier, {
-          parent: this.baseContainer,
-          child: () => this.container!(),
-          provides: (type) => this.provides(type),
-          report,
-        });
+      : foreignNodes(identifier, this.container?.() ?? this.baseContainer, this.isComponent, report);
     for (const node of nodes) this.add(node);
     return nodes;
   }
 
+  /** What tsyringe provides is not inherited: each application asks its own container. */
   private inherited(identifier: Identifier): readonly ProviderNode[] | undefined {
-    if (!(this.parent instanceof Graph)) return undefined;
-    return this.parent.byIdentifier.get(identifier) ?? this.parent.inherited(identifier);
+    const { parent } = this;
+    if (!(parent instanceof Graph)) return undefined;
+    return parent.owns(identifier) ? parent.byIdentifier.get(identifier) : parent.inherited(identifier);
   }
 }

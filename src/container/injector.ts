@@ -1,38 +1,42 @@
-import type { Class, Identifier } from '../contract/token';
+import type { Identifier } from '../contract/token';
 import { isThenable } from '../engine/run/maybe-async';
 import type { ScopeOwner } from '../engine/run/scope';
-import { formatLocation } from '../errors/call-site';
-import { messageOf, PipeweaveError } from '../errors/pipeweave-error';
-import { pathFinder } from './check';
+import { compileConstruction, construct, type Construction } from './construct';
+import { constructionError, tooEarly } from './construction-error';
 import type { Graph } from './graph';
+import { perRequest, perRun, type Holder, type Supplier } from './holders';
 import { disposersOf } from './hooks';
-import { prerequisitesOf, type Need, type ProviderNode } from './node';
+import { dependenciesOf, transformed, type Need, type ProviderNode } from './node';
 import { Residents } from './residents';
 import { sortNodes } from './sort';
-import { createChildContainer, type DependencyContainer } from './tsyringe';
+import { Bridge, type Host } from './tsyringe/bridge';
+import type { DependencyContainer } from './tsyringe/insides';
 import type { Weaving } from './weaving';
 
-/** Who a transient is made for, and so who disposes of it: a run, the application, or the caller of `get`. */
-type Holder = ScopeOwner | 'application' | undefined;
+/** Where a singleton is kept. */
+interface Cell {
+  state: 'absent' | 'under way' | 'ready';
+  value: unknown;
+}
 
 const byContainer = new WeakMap<object, Injector>();
 
-/** Makes and keeps the instances of a checked graph. */
-export class Injector {
+/** Makes and keeps the instances of a checked graph. Each provider is planned once, into a `Supplier`. */
+export class Injector implements Host {
   readonly residents = new Residents();
-  private readonly singletons = new Map<ProviderNode, unknown>();
-  private readonly underWay = new Set<ProviderNode>();
-  private readonly reaches = new Map<ProviderNode, boolean>();
-  private child: DependencyContainer | undefined;
-  private resolution: Map<ProviderNode, unknown> | undefined;
+  private readonly cells = new Map<ProviderNode, Cell>();
+  private readonly byNode = new Map<ProviderNode, Supplier>();
+  private readonly byIdentifier = new Map<Identifier, Supplier>();
+  private built: Bridge | undefined;
 
   constructor(
     readonly graph: Graph,
-    private readonly weaving: Weaving,
+    readonly weaving: Weaving,
     private readonly parent?: Injector,
   ) {
     this.residents.stack.push('The container', () => weaving.close());
     graph.container = () => this.container;
+    graph.onRemove = () => this.byIdentifier.clear();
   }
 
   /** The injector whose container this is, if any. */
@@ -42,27 +46,17 @@ export class Injector {
 
   /** Every provider, registered with tsyringe. It is made when it is first read. */
   get container(): DependencyContainer {
-    if (this.child) return this.child;
-    const { graph, parent } = this;
-    const child = createChildContainer(parent?.container ?? graph.baseContainer, {
-      one: (identifier) => this.get(graph.findOne(identifier)),
-      all: (identifier) => graph.find(identifier).map((node) => this.get(node)),
-      has: (identifier) => graph.find(identifier).length > 0,
-    });
-    for (const [identifier, nodes] of graph.byIdentifier) {
-      for (const node of nodes) child.register(identifier as string, { useFactory: () => this.get(node) });
-    }
-    byContainer.set(child, this);
-    return (this.child = child);
+    return this.bridge.container;
   }
 
   /** Makes and starts the singletons among `roots` and their dependencies, each before whatever needs it. */
   async start(roots: Iterable<ProviderNode>, runsHooks = true): Promise<void> {
     for (const node of sortNodes(roots)) {
       if (node.scope !== 'singleton' || !this.graph.nodes.has(node)) continue;
-      if (!this.singletons.has(node)) {
-        const made = this.make(node, 'application', true);
-        this.singletons.set(node, made instanceof Pending ? await made.promise : made);
+      if (node.foreign) this.bridge.prepare(node);
+      else if (this.cellOf(node).state !== 'ready') {
+        const waiting = this.fill(node, true);
+        if (waiting) await waiting;
       }
       if (!runsHooks) continue;
       for (let starting = this.residents.startNext(); starting; starting = this.residents.startNext()) await starting;
@@ -70,128 +64,164 @@ export class Injector {
   }
 
   resolve(identifier: Identifier, run?: ScopeOwner): unknown {
-    const known = this.graph.byIdentifier.has(identifier) || this.graph.provides(identifier);
-    // It may have been registered on the container itself since start-up.
-    if (!known && this.child?.isRegistered(identifier as string)) return this.container.resolve(identifier as string);
-    return this.get(this.graph.findOne(identifier), run);
+    return (this.byIdentifier.get(identifier) ?? this.lookUp(identifier))(run);
   }
 
-  get(node: ProviderNode, holder?: Holder): unknown {
-    if (this.parent && !this.graph.nodes.has(node)) return this.parent.get(node, holder);
-    switch (node.scope) {
-      case 'singleton':
-        return this.cached(this.singletons, node, 'application');
-      case 'run':
-        return this.cached(instancesOf(node, holder), node, holder);
-      case 'resolution':
-        return this.cached(this.resolution ?? new Map(), node, holder);
-      default:
-        return this.make(node, holder);
+  /** Whatever tsyringe's decorators or registrations describe is asked of tsyringe, so that its interceptors see it. */
+  supplierOf(node: ProviderNode, aliases: readonly Identifier[] = []): Supplier {
+    if (!isTsyringes(node)) return this.planOf(node);
+    return (holder) => this.bridge.supply(node, holder, aliases);
+  }
+
+  provided(node: ProviderNode, holder: Holder): unknown {
+    return this.planOf(node)(holder);
+  }
+
+  keep(name: string, instance: unknown, holder: Holder): void {
+    if (holder === undefined) return;
+    if (holder === 'application') this.residents.add(name, instance);
+    else for (const dispose of disposersOf(instance)) (holder.ledger.disposers ??= []).push({ name, dispose });
+  }
+
+  private get bridge(): Bridge {
+    if (!this.built) {
+      this.built = new Bridge(this.graph.baseContainer, this, this.parent !== undefined);
+      byContainer.set(this.built.container, this);
     }
+    return this.built;
   }
 
-  private cached(cache: Map<object, unknown>, node: ProviderNode, holder: Holder): unknown {
-    let value = cache.get(node);
-    if (value === undefined && !cache.has(node)) cache.set(node, (value = this.make(node, holder)));
-    return value;
+  private lookUp(identifier: Identifier): Supplier {
+    const supplier = this.supplierOf(this.graph.findOne(identifier));
+    this.byIdentifier.set(identifier, supplier);
+    return supplier;
   }
 
-  private make(node: ProviderNode, holder: Holder, mayWait = false): unknown {
-    if (node.shared && !this.reachesApplication(node)) return this.guarded(node, node.shared);
-    if (this.underWay.has(node)) throw this.tooEarly(node);
-    const outermost = this.resolution === undefined;
-    this.resolution ??= new Map();
-    if (node.scope === 'singleton') this.underWay.add(node);
-    let args: unknown[];
-    let value: unknown;
-    try {
-      args = node.needs.map((need) => this.satisfy(need, holder));
-      const blueprint =
-        node.type && !node.make ? this.weaving.blueprintOf(node.type, this.graph.tokensOf(node)) : undefined;
-      value = this.guarded(node, () => (node.make ? node.make(args) : new blueprint!.type(...args)));
-      if (value instanceof Object && Object.getPrototypeOf(value) === blueprint?.type.prototype)
-        blueprint?.finish?.(value);
-    } finally {
-      this.underWay.delete(node);
-      if (outermost) this.resolution = undefined;
+  private planOf(node: ProviderNode): Supplier {
+    let supplier = this.byNode.get(node);
+    if (!supplier) {
+      supplier = this.parent && !this.graph.nodes.has(node) ? this.planInherited(node, this.parent) : this.plan(node);
+      this.byNode.set(node, supplier);
     }
-    if (node.kind !== 'factory' || !isThenable(value)) return this.adopt(node, value, args, holder);
-
-    const promise = Promise.resolve(value);
-    if (!mayWait) {
-      promise.catch(() => {});
-      throw this.tooEarly(node);
-    }
-    this.underWay.add(node);
-    const adopted = promise.then(
-      (result) => this.adopt(node, result, args, holder),
-      (cause: unknown) => Promise.reject(this.failed(node, cause)),
-    );
-    return new Pending(adopted.finally(() => this.underWay.delete(node)));
+    return supplier;
   }
 
-  private satisfy(need: Need, holder: Holder): unknown {
+  private planInherited(node: ProviderNode, parent: Injector): Supplier {
+    const supply = parent.planOf(node);
+    // The plan has seen the class of a constructed one.
+    if (node.type) return supply;
+    return (holder) => {
+      const value = supply(holder);
+      this.weaving.checkInherited(value, []);
+      return value;
+    };
+  }
+
+  private plan(node: ProviderNode): Supplier {
+    if (node.scope === 'singleton') {
+      const cell = this.cellOf(node);
+      return () => {
+        if (cell.state !== 'ready') void this.fill(node, false);
+        return cell.value;
+      };
+    }
+    if (node.kind === 'alias') return this.planNeed(node.needs[0], this.graph.tokensOf(node));
+
+    const maker = node.make ? this.planFactory(node) : compileConstruction(this.constructionOf(node));
+    const make: Supplier = reachesTsyringe(node) ? (holder) => this.bridge.within(false, () => maker(holder)) : maker;
+    if (node.scope === 'transient') return make;
+    return node.scope === 'run' ? perRun(node, make) : perRequest(node, make);
+  }
+
+  private planNeed(need: Need, aliases?: readonly Identifier[]): Supplier {
+    const { delay, transform } = need;
+    if (transform) {
+      const supply = this.planNeed({ ...need, transform: undefined });
+      const transformer = this.planNeed(transform.need);
+      return (holder) => transformed(supply(holder), transformer(holder), transform.args);
+    }
     const [first] = need.nodes;
-    let value: unknown;
-    if (need.all) value = need.nodes.map((node) => this.get(node, holder));
-    else if (first) value = need.delay ? need.delay(() => this.get(first, holder)) : this.get(first, holder);
-    if (!need.transform) return value;
-    const transformer = this.satisfy(need.transform.need, holder) as { transform(...args: unknown[]): unknown };
-    return transformer.transform(value, ...need.transform.args);
+    if (!first) return need.all ? () => [] : () => undefined;
+    if (need.all && first.foreign) return (holder) => this.bridge.supply(need, holder);
+    if (need.all) {
+      const suppliers = need.nodes.map((node) => this.supplierOf(node));
+      return (holder) => suppliers.map((supply) => supply(holder));
+    }
+    // Planned only when it is used, since it may close a cycle.
+    if (delay) return (holder) => delay.createProxy(() => this.supplierOf(first)(holder));
+    return this.supplierOf(first, aliases);
   }
 
-  /** Weaves a new value, and gives it to whoever will stop and dispose of it. */
+  private constructionOf(node: ProviderNode): Construction {
+    return {
+      blueprint: this.weaving.blueprintOf(node.type!, this.graph.tokensOf(node)),
+      suppliers: node.needs.map((need) => this.planNeed(need)),
+      failed: (cause) => constructionError(node, this.graph.nodes, cause),
+      keep: (instance, holder) => this.keep(node.name, instance, holder),
+    };
+  }
+
+  /** If `mayWait`, a factory's promise comes back as a `Pending`. */
+  private planFactory(node: ProviderNode, mayWait = false): Supplier {
+    const suppliers = node.needs.map((need) => this.planNeed(need));
+    const fail = (cause: unknown): never => {
+      throw constructionError(node, this.graph.nodes, cause);
+    };
+    return (holder) => {
+      const args = suppliers.map((supply) => supply(holder));
+      let value: unknown;
+      try {
+        value = node.make!(args);
+      } catch (cause) {
+        fail(cause);
+      }
+      if (node.kind !== 'factory' || !isThenable(value)) return this.adopt(node, value, args, holder);
+      const promise = Promise.resolve(value);
+      if (mayWait) return new Pending(promise.then((result) => this.adopt(node, result, args, holder), fail));
+      promise.catch(() => {});
+      throw tooEarly(node);
+    };
+  }
+
+  /** Weaves what a factory gave, and gives it to whoever will stop and dispose of it. */
   private adopt(node: ProviderNode, value: unknown, args: readonly unknown[], holder: Holder): unknown {
-    if (node.kind === 'alias' || node.kind === 'external') return value;
     const changed = this.weaving.weave(value, this.graph.tokensOf(node));
+    // Keeping any other until close would leak, so the next application to get that one undoes it.
     if (changed && holder === 'application') this.residents.stack.push(node.name, () => this.weaving.unweave(value));
     // A factory that hands on one of its dependencies has made nothing.
-    if (node.kind === 'value' || holder === undefined || args.includes(value)) return value;
-    if (holder === 'application') this.residents.add(node.name, value);
-    else for (const dispose of disposersOf(value)) (holder.ledger.disposers ??= []).push({ name: node.name, dispose });
+    if (node.kind !== 'value' && !args.includes(value)) this.keep(node.name, value, holder);
     return value;
   }
 
-  /** The parent's singleton must not capture what belongs to this application, so such a one is made here. */
-  private reachesApplication(node: ProviderNode): boolean {
-    if (!this.reaches.has(node)) {
-      const isWoven = (type?: Class<object>): boolean =>
-        type !== undefined && this.weaving.blueprintOf(type, []).finish !== undefined;
-      const delayed = (other: ProviderNode): ProviderNode[] =>
-        other.needs.flatMap((need) => (need.delay ? need.nodes : []));
-      const seen = new Set([node]);
-      for (const other of seen) for (const next of [...prerequisitesOf(other), ...delayed(other)]) seen.add(next);
-      this.reaches.set(
-        node,
-        [...seen].some((other) => !other.foreign || isWoven(other.type)),
-      );
+  private cellOf(node: ProviderNode): Cell {
+    let cell = this.cells.get(node);
+    if (!cell) {
+      cell = { state: 'absent', value: undefined };
+      this.cells.set(node, cell);
     }
-    return this.reaches.get(node)!;
+    return cell;
   }
 
-  private guarded(node: ProviderNode, make: () => unknown): unknown {
+  /** Makes a singleton. It returns a promise only if `mayWait`. */
+  private fill(node: ProviderNode, mayWait: boolean): Promise<void> | undefined {
+    const cell = this.cellOf(node);
+    if (cell.state === 'under way') throw tooEarly(node);
+    const done = (value: unknown): undefined => void Object.assign(cell, { state: 'ready', value });
+    const fail = (error: unknown): never => {
+      cell.state = 'absent';
+      throw error;
+    };
+    const make = (): unknown =>
+      node.make ? this.planFactory(node, mayWait)('application') : construct(this.constructionOf(node), 'application');
+
+    cell.state = 'under way';
+    let made: unknown;
     try {
-      return make();
-    } catch (cause) {
-      throw this.failed(node, cause);
+      made = reachesTsyringe(node) ? this.bridge.within(true, make) : make();
+    } catch (error) {
+      fail(error);
     }
-  }
-
-  private failed(node: ProviderNode, cause: unknown): PipeweaveError {
-    const location = node.site?.location;
-    const path = pathFinder(this.graph.nodes)(node);
-    const lines = [`Making ${node.name} threw: ${messageOf(cause)}`];
-    if (path.length > 1) lines.push(`Path: ${path.join(' -> ')}`);
-    if (location) lines.push(`${node.name} at ${formatLocation(location)}`);
-    return new PipeweaveError('PW_CONSTRUCTION', lines.join('\n   '), { cause });
-  }
-
-  private tooEarly({ name, scope }: ProviderNode): PipeweaveError {
-    const message =
-      scope === 'singleton'
-        ? `${name} was needed before it was ready, by a chain that ran during start-up. Make what ran the chain depend on it, or run the chain later.`
-        : `The factory of ${name} returned a promise, which only a singleton's may. Make it a singleton, or synchronous.`;
-    return new PipeweaveError('PW_CONSTRUCTION', message);
+    return made instanceof Pending ? made.promise.then(done, fail) : done(made);
   }
 }
 
@@ -200,9 +230,16 @@ class Pending {
   constructor(readonly promise: Promise<unknown>) {}
 }
 
-function instancesOf({ name }: ProviderNode, holder: Holder): Map<object, unknown> {
-  if (typeof holder === 'object' && !holder.ledger.closed) return (holder.ledger.instances ??= new Map());
-  const why = typeof holder === 'object' ? 'its run has ended' : 'there is no run here';
-  const fix = `Inject it into a run-scoped handler, or call run.resolve(${name}) during a run.`;
-  throw new PipeweaveError('PW_OUTSIDE_RUN', `${name} has scope 'run', and ${why}. ${fix}`);
+function isTsyringes({ foreign, injectable }: ProviderNode): boolean {
+  return foreign === true || injectable === true;
+}
+
+/** Whether making it asks tsyringe for anything. Another singleton is made apart. */
+function reachesTsyringe(node: ProviderNode): boolean {
+  const reached = new Set(dependenciesOf(node));
+  for (const other of reached) {
+    if (isTsyringes(other)) return true;
+    if (other.scope !== 'singleton') for (const next of dependenciesOf(other)) reached.add(next);
+  }
+  return false;
 }

@@ -3,14 +3,20 @@ import type { Scope } from '../decorators/provider-options';
 import type { CallSite } from '../errors/call-site';
 import type { WiringProblem } from '../errors/wiring-error';
 
+/** What tsyringe's `delay` gives. */
+export interface Delayed {
+  wrap(): Class;
+  createProxy(resolve: () => unknown): object;
+}
+
 /** One parameter of a constructor or factory. */
 export interface Need {
   /** Absent for a parameter that is left to its default. */
   readonly identifier?: Identifier;
   readonly optional?: boolean;
   readonly all?: boolean;
-  /** tsyringe's `delay`: makes a stand-in that resolves on first use, so it can close a cycle. */
-  readonly delay?: (resolve: () => unknown) => unknown;
+  /** Makes a stand-in that resolves on first use, so it can close a cycle. */
+  readonly delay?: Delayed;
   /** tsyringe's `@injectWithTransform`. */
   readonly transform?: { readonly need: Need; readonly args: readonly unknown[] };
   /** Filled in when the graph is linked. */
@@ -22,8 +28,7 @@ export interface ProviderNode {
   readonly identifier: Identifier;
   readonly name: string;
   readonly site?: CallSite;
-  /** 'resolution' is tsyringe's ResolutionScoped. */
-  readonly scope: Scope | 'resolution';
+  readonly scope: Scope;
   readonly needs: readonly Need[];
   /**
    * A 'class' or 'factory' makes its value, so the application calls its hooks. A 'value' or 'alias' only hands one on.
@@ -31,12 +36,16 @@ export interface ProviderNode {
    */
   readonly kind: 'class' | 'factory' | 'value' | 'alias' | 'external';
   readonly type?: Class<object>;
-  /** Present unless it is constructed from `type`. */
+  /** Present unless it is constructed from `type`, or made by tsyringe. */
   readonly make?: (args: unknown[]) => unknown;
   /** Whether it was declared to tsyringe rather than to this application. */
   readonly foreign?: boolean;
-  /** For a singleton of the parent container: gets the shared instance, used unless it depends on this application. */
-  readonly shared?: () => unknown;
+  /** tsyringe's record of a foreign one that is registered. */
+  readonly registration?: { readonly provider: object };
+  /** Whether it is a component only because a handler names it, or a decorator is on one of its methods. */
+  readonly implied?: boolean;
+  /** Whether such a one is `@injectable` as well. */
+  readonly injectable?: boolean;
 }
 
 /** A `warning` is logged and stops nothing. It is for a fault that a working program may have. */
@@ -56,4 +65,13 @@ export function prerequisitesOf(node: ProviderNode): ProviderNode[] {
     if (need.transform) nodes.push(...need.transform.need.nodes);
   }
   return nodes;
+}
+
+/** The same, and what it takes through `delay`. */
+export function dependenciesOf(node: ProviderNode): ProviderNode[] {
+  return [...prerequisitesOf(node), ...node.needs.flatMap((need) => (need.delay ? need.nodes : []))];
+}
+
+export function transformed(value: unknown, transformer: unknown, args: readonly unknown[]): unknown {
+  return (transformer as { transform(...args: unknown[]): unknown }).transform(value, ...args);
 }

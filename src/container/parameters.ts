@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
 import { unwrap, Wanted, type Dependency } from '../decorators/dependency';
-import type { Need } from './node';
+import type { Delayed, Need } from './node';
 
 /** Told of a parameter that cannot be injected. `why` follows the owner's name in a sentence. */
 export type Unknown = (why: string, kind?: 'import-cycle') => void;
@@ -17,11 +17,6 @@ interface Descriptor {
   readonly isOptional?: boolean;
   readonly transform?: Identifier;
   readonly transformArgs?: unknown[];
-}
-
-interface Delayed {
-  wrap(): Class;
-  createProxy(resolve: () => unknown): unknown;
 }
 
 export function constructorNeeds(type: Class, deps: readonly Dependency[] | undefined, unknown: Unknown): Need[] {
@@ -109,7 +104,7 @@ function needOf({ token, multiple, isOptional, transform, transformArgs = [] }: 
     typeof token === 'object' && token !== null && 'createProxy' in token ? (token as Delayed) : undefined;
   return {
     identifier: delayed ? delayed.wrap() : (token as Identifier),
-    delay: delayed && ((resolve) => delayed.createProxy(resolve)),
+    delay: delayed,
     optional: isOptional,
     all: multiple,
     transform: transform ? { need: { identifier: transform, nodes: [] }, args: transformArgs } : undefined,

@@ -13,17 +13,25 @@ interface Resident {
 /** The instances that live as long as their application, and the calling of their hooks. */
 export class Residents {
   readonly stack = new StartStack();
-  private readonly known = new WeakSet<object>();
+  /** What is left to call, to dispose of each. */
+  private readonly disposers = new WeakMap<object, Set<() => unknown>>();
   private readonly unstarted: Resident[] = [];
   /** How far starting has got in `unstarted`. Shifting a long array would copy it each time. */
   private cursor = 0;
   private readonly tickers: Resident[] = [];
 
   add(name: string, instance: unknown): void {
-    if (typeof instance !== 'object' || instance === null || this.known.has(instance)) return;
-    this.known.add(instance);
-    for (const dispose of disposersOf(instance)) this.stack.push(name, dispose);
+    if (typeof instance !== 'object' || instance === null || this.disposers.has(instance)) return;
+    const left = new Set(disposersOf(instance));
+    this.disposers.set(instance, left);
+    for (const dispose of left) this.stack.push(name, () => left.delete(dispose) && dispose());
     this.unstarted.push({ name, instance });
+  }
+
+  /** Disposes of one ahead of closing, which then does not do it again. */
+  async dispose(instance: object): Promise<void> {
+    const left = this.disposers.get(instance) ?? new Set();
+    for (const dispose of [...left].reverse()) if (left.delete(dispose)) await dispose();
   }
 
   /** Starts what has been added, up to the first `onStart` that must be waited for, and returns that wait. */

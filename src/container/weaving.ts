@@ -4,8 +4,9 @@ import type { Class, Identifier } from '../contract/token';
 export interface Blueprint {
   /** The class to construct, which is the user's own if it has no chains. */
   readonly type: new (...args: unknown[]) => object;
-  /** Present if it has chains. It must see each new instance of `type`. */
-  readonly finish?: (instance: object) => void;
+  readonly woven: boolean;
+  /** Must see what `new` gave, unless that is a plain instance of a class that is not `woven`. */
+  readonly finish: (instance: object) => void;
 }
 
 /** How instances come to run their chains. `tokens` is everything that an instance is known by. */
@@ -16,6 +17,10 @@ export interface Weaving {
    * It may be called again, with the same tokens or others. Returns whether it changed the value.
    */
   weave(value: unknown, tokens: readonly Identifier[]): boolean;
+  /** Throws unless what a parent application hands on already runs the handlers that this one binds to it. */
+  checkInherited(value: unknown, tokens: readonly Identifier[]): void;
+  /** Whether such an instance has handlers in this application that it would not have in its parent. */
+  addsChains(type: Class<object>, tokens: readonly Identifier[]): boolean;
   /** Whether the value runs the chains of another application, which is still open. */
   isWovenByOther(value: unknown): boolean;
   unweave(value: unknown): void;

@@ -70,7 +70,7 @@ export function checkOptions(owner: string, options: ComponentOptions, keys: rea
   if (typeof options === 'function') throw invalidOption(`Write ${owner}() with its parentheses.`);
   checkKeys(owner, options, keys);
   if (options.scope !== undefined)
-    checkChoice(`The scope of ${owner}`, options.scope, ['singleton', 'run', 'transient']);
+    checkChoice(`The scope of ${owner}`, options.scope, ['singleton', 'request', 'run', 'transient']);
   for (const key of ['deps', 'provides'] as const) {
     if (options[key] !== undefined && !Array.isArray(options[key])) {
       throw invalidOption(`The ${key} of ${owner} must be an array.`);

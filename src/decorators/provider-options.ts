@@ -1,7 +1,7 @@
 import type { Dependency } from './dependency';
 
-/** How many instances there are: one for the application, one for each run, or one for each use. */
-export type Scope = 'singleton' | 'run' | 'transient';
+/** How many instances there are: one for the application, for each request, for each run, or for each use. */
+export type Scope = 'singleton' | 'request' | 'run' | 'transient';
 
 export interface ProviderOptions<Deps extends readonly Dependency[] = readonly Dependency[]> {
   /** Default `'singleton'`. */

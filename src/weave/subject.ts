@@ -10,6 +10,8 @@ export interface Subject {
   readonly classes: readonly Class<object>[];
   /** The class that its chains are named after: its own, unless that is only a stand-in. */
   readonly named: Class<object>;
+  /** Those of its identifiers that a wide handler depends on, and so must not be woven into. */
+  readonly needed: readonly Identifier[];
 }
 
 /** Gives one `Subject` for each combination that has chains of its own, so that a subject can be a key. */
@@ -17,7 +19,10 @@ export class Subjects {
   private readonly byType = new WeakMap<Class, Subject[]>();
 
   /** `matters` says whether a class, without its bases, has any say in a chain. */
-  constructor(private readonly matters: (type: Class<object>) => boolean) {}
+  constructor(
+    private readonly matters: (type: Class<object>) => boolean,
+    private readonly isNeeded: (identifier: Identifier) => boolean = () => false,
+  ) {}
 
   /** An object literal has no class worth the name, so it takes its first token's. */
   of(own: Class<object>, identifiers: readonly Identifier[]): Subject {
@@ -26,13 +31,19 @@ export class Subjects {
     const lineage = lineageOf(type);
     const tokens = wanted.filter((token) => !lineage.includes(token));
 
+    const needed = [...new Set([own, ...identifiers])].filter(this.isNeeded);
+
     const known = this.byType.get(type) ?? [];
-    const same = known.find(
-      (other) => other.tokens.length === tokens.length && tokens.every((token) => other.tokens.includes(token)),
-    );
+    const same = known.find((other) => isSameSet(other.tokens, tokens) && isSameSet(other.needed, needed));
     if (same) return same;
     const classes = [...new Set([...lineage, ...tokens.flatMap(lineageOf)])];
-    const subject = { type, tokens, classes, named: tokens.length === 0 || this.counts(type) ? type : tokens[0] };
+    const subject = {
+      type,
+      tokens,
+      classes,
+      needed,
+      named: tokens.length === 0 || this.counts(type) ? type : tokens[0],
+    };
     this.byType.set(type, [...known, subject]);
     return subject;
   }
@@ -40,6 +51,15 @@ export class Subjects {
   private counts(identifier: Identifier): identifier is Class<object> {
     return typeof identifier === 'function' && lineageOf(identifier).some(this.matters);
   }
+}
+
+function isSameSet(a: readonly unknown[], b: readonly unknown[]): boolean {
+  return a.length === b.length && a.every((item) => b.includes(item));
+}
+
+/** What gives the same subject again. */
+export function identifiersOf({ type, tokens, needed }: Subject): Identifier[] {
+  return [type, ...tokens, ...needed];
 }
 
 export interface FoundMethod {

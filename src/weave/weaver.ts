@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { involve, type Report } from '../container/node';
 import type { Blueprint, Weaving } from '../container/weaving';
 import { nameOf, type Class, type Identifier } from '../contract/token';
@@ -5,7 +6,7 @@ import { siteOf } from '../decorators/declarations';
 import type { ChainSlot } from '../engine/compile/slot';
 import { WiringError, type WiringProblem } from '../errors/wiring-error';
 import { boundCopiesOf } from './bound-copies';
-import { findMethod, type Subject, type Subjects } from './subject';
+import { findMethod, identifiersOf, type Subject, type Subjects } from './subject';
 import { define, defineOwnMethod, generateSubclass, runsChain, type Slots } from './woven-members';
 
 /** What a weaver needs of its application. */
@@ -15,6 +16,8 @@ export interface ChainSource {
   slotsOf(subject: Subject): Slots;
   /** Whether the method is listed in `implement`, and so needs no body. */
   isBodyless(slot: ChainSlot): boolean;
+  /** Whether a handler of this application, rather than of a parent, names one of the subject's classes. */
+  bindsOwn(subject: Subject): boolean;
   readonly warn: Report;
 }
 
@@ -51,10 +54,11 @@ export class Weaver implements Weaving {
 
   weave(value: unknown, tokens: readonly Identifier[]): boolean {
     if (Object(value) !== value) return false;
+    if (types.isPromise(value)) return this.weaveLater(value, tokens);
     const service = value as object;
     if (changed.get(service)?.by.closed) restore(service);
     const woven = wovenOf(service);
-    const earlier = woven?.by === this ? [woven.subject.type, ...woven.subject.tokens] : [];
+    const earlier = woven?.by === this ? identifiersOf(woven.subject) : [];
     const subject = this.chains.subjects.of(classOf(service), [...earlier, ...tokens]);
     if (woven?.by === this && woven.subject === subject) return false;
     const slots = this.chains.slotsOf(subject);
@@ -71,6 +75,21 @@ export class Weaver implements Weaving {
     return true;
   }
 
+  checkInherited(value: unknown, tokens: readonly Identifier[]): void {
+    if (Object(value) !== value) return;
+    const woven = wovenOf(value as object);
+    const known = woven?.subject.classes ?? [];
+    const subject = this.chains.subjects.of(classOf(value as object), [...known, ...tokens]);
+    if (!this.chains.bindsOwn(subject) && subject.tokens.every((token) => known.includes(token))) return;
+    if (covers(woven?.by.chains.slotsOf(woven.subject) ?? new Map(), this.chains.slotsOf(subject))) return;
+    throw cannotWeave(subject, "it is the parent application's", 'Provide one here too, or move the handlers there.');
+  }
+
+  addsChains(type: Class<object>, tokens: readonly Identifier[]): boolean {
+    const subject = this.chains.subjects.of(type, tokens);
+    return this.parent ? this.chains.bindsOwn(subject) : this.chains.slotsOf(subject).size > 0;
+  }
+
   isWovenByOther(value: unknown): boolean {
     const by = Object(value) === value ? wovenOf(value as object)?.by : undefined;
     return by !== undefined && by !== this && !by.closed;
@@ -84,20 +103,38 @@ export class Weaver implements Weaving {
     this.closed = true;
   }
 
+  /** Whoever is given the promise waits behind this, and so gets the value woven. */
+  private weaveLater(promise: Promise<unknown>, tokens: readonly Identifier[]): false {
+    const weave = (value: unknown): void => {
+      try {
+        this.weave(value, tokens);
+      } catch (error) {
+        if (!(error instanceof WiringError)) throw error;
+        error.problems.forEach(this.chains.warn);
+      }
+    };
+    // A failure is for whoever waits for it.
+    promise.then(weave, () => {});
+    return false;
+  }
+
   private descendsFrom(other: Weaver): boolean {
     return this.parent !== undefined && (this.parent === other || this.parent.descendsFrom(other));
   }
 
   private draw(subject: Subject): Blueprint {
     const slots = this.chains.slotsOf(subject);
-    if (slots.size === 0) return { type: subject.type as Blueprint['type'] };
-    const type = generateSubclass(subject, slots);
-    generated.set(type.prototype, { by: this, subject });
+    const woven = slots.size > 0;
+    const type = woven ? generateSubclass(subject, slots) : (subject.type as Blueprint['type']);
+    const { prototype } = type;
+    if (woven) generated.set(prototype, { by: this, subject });
     const methods = [...slots.keys()];
     const finish = (instance: object): void => {
-      for (const method of methods) if (Object.hasOwn(instance, method)) this.uncover(instance, subject, method);
+      // A constructor may return some other object.
+      if (Object.getPrototypeOf(instance) !== prototype) this.weave(instance, identifiersOf(subject));
+      else for (const method of methods) if (Object.hasOwn(instance, method)) this.uncover(instance, subject, method);
     };
-    return { type, finish };
+    return { type, woven, finish };
   }
 
   /** An instance's own property hides the woven method, whose chain would then silently never run. */

@@ -31,7 +31,7 @@ export class Ledger<View> implements Scope {
   lineage: Lineage | undefined;
   outcome: Outcome | undefined;
   event: RunEvent | undefined;
-  instances: Map<object, unknown> | undefined;
+  instances: Scope['instances'];
   disposers: Scope['disposers'];
   /** Steps that a deadline left running. */
   stragglers: Promise<unknown>[] | undefined;

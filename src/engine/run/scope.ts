@@ -1,7 +1,7 @@
 /** The instances that a run has, and what disposes of them. */
 export interface Scope {
-  /** By provider. */
-  instances: Map<object, unknown> | undefined;
+  /** Each provider, followed by its instance. A run has few, and a list is quicker to make than a map. */
+  instances: unknown[] | undefined;
   disposers: { name: string; dispose: () => unknown }[] | undefined;
   /** Set once they are disposed. */
   closed: boolean;

@@ -1,0 +1,349 @@
+import { nameOf, type Class, type Identifier } from '../../contract/token';
+import { PipeweaveError } from '../../errors/pipeweave-error';
+import { constructionError } from '../construction-error';
+import type { Graph } from '../graph';
+import type { Holder } from '../holders';
+import { transformed, type Delayed, type Need, type ProviderNode } from '../node';
+import type { Residents } from '../residents';
+import type { Weaving } from '../weaving';
+import { dependenciesOf, needsOf } from './dependencies';
+import {
+  insidesOf,
+  isInjectable,
+  tsyringe,
+  type DependencyContainer,
+  type Insides,
+  type Registration,
+  type ResolutionContext,
+} from './insides';
+import { componentBehind } from './nodes';
+
+/** What the bridge needs of the application's injector. */
+export interface Host {
+  readonly graph: Graph;
+  readonly weaving: Weaving;
+  readonly residents: Residents;
+  /** An instance of one of the application's providers. */
+  provided(node: ProviderNode, holder: Holder): unknown;
+  /** Gives a new instance to whoever will stop and dispose of it. */
+  keep(name: string, instance: unknown, holder: Holder): void;
+}
+
+/** One step of a resolution. tsyringe passes it along as its own context. */
+interface Step extends ResolutionContext {
+  readonly holder: Holder;
+  /** The container whose `dispose()` covers what is made, where the application's scopes do not. */
+  readonly keeper: Container | undefined;
+  /** What was asked for, and then each token that this has led to. */
+  readonly tokens: readonly Identifier[];
+}
+
+type Container = Insides<Step>;
+
+/** The application's provider behind each of its registrations. */
+const nodes = new WeakMap<object, ProviderNode>();
+/** Tells a stand-in from `delay` of more tokens. Looking at the stand-in itself would resolve it too soon. */
+const delayed = new WeakMap<object, (tokens: readonly Identifier[]) => void>();
+
+/**
+ * An application's tsyringe container, and each child of it. Look-up, lifecycles, factories and interceptors are
+ * tsyringe's. The bridge steps in where an instance is constructed or handed out, so that it runs its chains.
+ */
+export class Bridge {
+  readonly container: DependencyContainer;
+  private readonly root: Container;
+  private readonly base: Container;
+  /** tsyringe's own methods. */
+  private readonly native: Container;
+  /** For each container, what it uses in place of a registration from above the application. */
+  private readonly substitutes = new WeakMap<Container, WeakMap<Registration, Registration>>();
+  /** Where the application's providers take tsyringe's from, while one of them is being made. */
+  private current: (ResolutionContext & { readonly container: Container }) | undefined;
+  /** Goes up whenever something that belongs to this application is handed out. */
+  private handedOut = 0;
+  private factoriesRunning = 0;
+
+  constructor(
+    base: DependencyContainer,
+    private readonly host: Host,
+    /** Whether `base` is another application's container. */
+    private readonly hasParent: boolean,
+  ) {
+    this.base = insidesOf(base);
+    this.native = Object.getPrototypeOf(base);
+    this.root = this.childOf(this.base);
+    this.container = this.root as unknown as DependencyContainer;
+    // It stands in for its parent, whose interceptors an ordinary child would not call.
+    for (const hook of ['executePreResolutionInterceptor', 'executePostResolutionInterceptor'] as const) {
+      this.root[hook] = (...args) => {
+        this.base[hook](...args);
+        this.native[hook].apply(this.root, args);
+      };
+    }
+    for (const [identifier, providers] of host.graph.byIdentifier) this.register(identifier, providers);
+  }
+
+  /** Resolves for the application. `tokens` are aliases of its own that have led here. */
+  supply({ identifier, all }: Omit<Need, 'nodes'>, holder: Holder, tokens: readonly Identifier[] = []): unknown {
+    const { container = this.root, scopedResolutions = new Map() } = this.current ?? {};
+    const step = { scopedResolutions, holder, keeper: undefined, tokens };
+    return all ? container.resolveAll(identifier!, step) : container.resolve(identifier!, step);
+  }
+
+  /** Makes a singleton ahead of its use. That is no resolution, so no interceptor is called. */
+  prepare({ identifier, registration }: ProviderNode): void {
+    const own = this.root.getAllRegistrations(identifier)?.find(({ provider }) => provider === registration?.provider);
+    const step = { scopedResolutions: new Map(), holder: undefined, keeper: undefined, tokens: [identifier] };
+    if (own) this.root.resolveRegistration(own, step);
+  }
+
+  /** Makes one of the application's providers as one resolution. A singleton takes nothing from a child container. */
+  within<T>(isSingleton: boolean, make: () => T): T {
+    const { container = this.root, scopedResolutions = new Map() } = this.current ?? {};
+    return this.from(isSingleton ? this.root : container, scopedResolutions, make);
+  }
+
+  private from<T>(container: Container, scopedResolutions: Step['scopedResolutions'], make: () => T): T {
+    const outer = this.current;
+    this.current = { container, scopedResolutions };
+    try {
+      return make();
+    } finally {
+      this.current = outer;
+    }
+  }
+
+  private childOf(parent: Container): Container {
+    const child = this.native.createChildContainer.call(parent);
+    child.createChildContainer = () => this.childOf(child);
+    child.resolve = (token, step, optional) => this.resolve(child, 'resolve', token, step, optional);
+    child.resolveAll = (token, step, optional) => this.resolve(child, 'resolveAll', token, step, optional) as unknown[];
+    child.resolveRegistration = (registration, step) => this.resolveRegistration(child, registration, step);
+    child.construct = (type, step) =>
+      typeof type === 'function' ? this.construct(child, type, step) : this.delay(child, type, step);
+    return child;
+  }
+
+  private register(identifier: Identifier, providers: readonly ProviderNode[]): void {
+    for (const node of providers.filter(({ foreign }) => !foreign)) {
+      const provider = { useFactory: () => this.host.provided(node, undefined) };
+      nodes.set(provider, node);
+      this.root.register(identifier, provider);
+    }
+  }
+
+  private resolve(
+    container: Container,
+    how: 'resolve' | 'resolveAll',
+    token: Identifier | Delayed,
+    outer: Step | undefined,
+    optional = false,
+  ): unknown {
+    const { graph } = this.host;
+    const named = typeof token === 'object' || token === undefined ? [] : [token];
+    if (named.length > 0 && !this.isKnown(container, named[0])) {
+      if (optional) return how === 'resolve' ? undefined : [];
+      throw graph.noProvider(named[0]);
+    }
+    const step: Step = outer?.tokens
+      ? { ...outer, tokens: [...outer.tokens, ...named] }
+      : { scopedResolutions: new Map(), holder: undefined, keeper: container, tokens: named };
+    try {
+      return this.native[how].call(container, token, step, optional);
+    } catch (error) {
+      // If the wiring is at fault, the graph's account has every fault, each with its path.
+      if (!outer && container === this.root && this.factoriesRunning === 0) named.forEach((name) => graph.find(name));
+      throw error;
+    }
+  }
+
+  /** An undecorated class is never made on a guess, except for a factory that was written to rely on that. */
+  private isKnown(container: Container, token: Identifier): boolean {
+    const { graph } = this.host;
+    if (container.isRegistered(token)) return true;
+    if (graph.hides(token)) return false;
+    if (container.isRegistered(token, true)) return true;
+    if (!graph.offers(token)) return isInjectable(token) || (typeof token === 'function' && this.factoriesRunning > 0);
+    this.register(token, graph.find(token));
+    return true;
+  }
+
+  private resolveRegistration(container: Container, registration: Registration, step: Step): unknown {
+    const { Singleton, ContainerScoped } = tsyringe().Lifecycle;
+    const token = step.tokens.at(-1)!;
+    const node = nodes.get(registration.provider);
+    if (node) return this.resolveNode(container, node, step);
+    const component = componentBehind(token, registration, this.host.graph.isComponent);
+    if (component) return container.resolve(component, step);
+    if (registration.provider.useFactory) return this.weave(this.callFactory(container, registration, step), step);
+
+    const { lifecycle } = registration.options;
+    const inherited = this.base.getAllRegistrations(token)?.includes(registration) ?? false;
+    if (lifecycle === Singleton && inherited) return this.resolveSingleton(container, registration, step);
+    if (lifecycle === ContainerScoped && step.keeper === this.base) {
+      // The parent's singleton outlives this application, and so takes the parent's instance.
+      const parents = this.base.getAllRegistrations(token)?.find(({ provider }) => provider === registration.provider);
+      if (parents) return this.resolveNatively(container, parents, step, true);
+    }
+    if (lifecycle === ContainerScoped || lifecycle === Singleton) {
+      // A child copies only what its parent has when it is made, and this was registered above the application later.
+      const own = inherited ? this.substitute(container, registration, () => copyOf(registration)) : registration;
+      return this.resolveNatively(container, own, this.lasting(container, step));
+    }
+    return this.resolveNatively(container, registration, step, inherited && 'useValue' in registration.provider);
+  }
+
+  private resolveNatively(container: Container, registration: Registration, step: Step, isParents = false): unknown {
+    return this.weave(this.native.resolveRegistration.call(container, registration, step), step, isParents);
+  }
+
+  private resolveNode(container: Container, node: ProviderNode, step: Step): unknown {
+    this.handedOut++;
+    if (container !== this.root && node.injectable && this.differsIn(container, node.type!)) {
+      return this.construct(container, node.type!, step);
+    }
+    const value = this.from(container, step.scopedResolutions, () => this.host.provided(node, step.holder));
+    return step.tokens.length > 1 ? this.weave(value, step) : value;
+  }
+
+  /** Whether a child container could give the class other dependencies than the application does. */
+  private differsIn(container: Container, useClass: Class<object>): boolean {
+    const { ContainerScoped } = tsyringe().Lifecycle;
+    const varies = ({ provider, options }: Registration): boolean =>
+      options.lifecycle === ContainerScoped || (provider.useFactory !== undefined && !nodes.has(provider));
+    return dependenciesOf(container, { useClass }).some((token) => {
+      const registrations = container.getAllRegistrations(token);
+      return registrations !== this.root.getAllRegistrations(token) || registrations?.some(varies);
+    });
+  }
+
+  private callFactory(container: Container, registration: Registration, step: Step): unknown {
+    this.factoriesRunning++;
+    try {
+      return this.native.resolveRegistration.call(container, registration, step);
+    } catch (cause) {
+      throw cause instanceof PipeweaveError ? cause : this.failed(step.tokens.at(-1)!, cause);
+    } finally {
+      this.factoriesRunning--;
+    }
+  }
+
+  /** The parent's singleton is shared, unless it would keep something of this application's. Then that has its own. */
+  private resolveSingleton(container: Container, shared: Registration, step: Step): unknown {
+    const own = this.substitute(this.root, shared, () => (this.needsOwn(shared, step) ? copyOf(shared) : shared));
+    if (own !== shared) {
+      this.handedOut++;
+      return this.resolveNatively(container, own, this.lasting(container, step));
+    }
+    if (this.hasParent) {
+      const value = this.base.resolveRegistration(shared, { ...step, tokens: step.tokens.slice(-1) });
+      if (!delayed.has(value as object)) this.host.weaving.checkInherited(value, step.tokens);
+      return value;
+    }
+
+    const handedOut = shared.instance === undefined ? this.handedOut : Infinity;
+    const keeper = step.keeper ?? this.base;
+    const instance = this.resolveNatively(container, shared, { ...step, holder: undefined, keeper }, true);
+    if (this.handedOut > handedOut) {
+      // A factory on the way has reached the application, which could not be foreseen.
+      shared.instance = undefined;
+      this.substitutes.get(this.root)!.set(shared, { ...shared, instance });
+    }
+    return instance;
+  }
+
+  private needsOwn({ provider, instance }: Registration, { tokens }: Step): boolean {
+    const { graph, weaving } = this.host;
+    const isOurs = (token: Identifier): boolean =>
+      graph.owns(token) ||
+      (this.root.isRegistered(token) && !this.base.isRegistered(token, true)) ||
+      (typeof token === 'function' && weaving.addsChains(token as Class<object>, []));
+    if (dependenciesOf(this.root, provider).some(isOurs)) return true;
+    const type = typeof provider.useClass === 'function' ? provider.useClass : Object;
+    // One that exists may have been configured, so it is woven where it stands if that is possible.
+    const isFree = Object.isExtensible(instance) && !this.hasParent && !weaving.isWovenByOther(instance);
+    return !isFree && weaving.addsChains(type, tokens);
+  }
+
+  private substitute(container: Container, registration: Registration, choose: () => Registration): Registration {
+    if (!this.substitutes.has(container)) this.substitutes.set(container, new WeakMap());
+    const chosen = this.substitutes.get(container)!;
+    if (!chosen.has(registration)) chosen.set(registration, choose());
+    return chosen.get(registration)!;
+  }
+
+  /** For making what lives as long as `container`, whoever asks first. */
+  private lasting(container: Container, step: Step): Step {
+    return { ...step, holder: container === this.root ? 'application' : undefined, keeper: container };
+  }
+
+  private construct(container: Container, type: Class<object>, step: Step): unknown {
+    const args = needsOf(type).map((need) => this.satisfy(container, need, { ...step, tokens: [] }));
+    const blueprint = this.host.weaving.blueprintOf(type, step.tokens);
+    let instance: object;
+    try {
+      instance = new blueprint.type(...args);
+    } catch (cause) {
+      throw this.failed(type, cause);
+    }
+    blueprint.finish(instance);
+    if (blueprint.type !== type) this.handedOut++;
+
+    const { holder, keeper } = step;
+    this.host.keep(nameOf(type), instance, holder);
+    if (keeper && isDisposable(instance)) {
+      const resident = { dispose: () => this.host.residents.dispose(instance) };
+      keeper.disposables.add(holder === 'application' ? resident : instance);
+    }
+    return instance;
+  }
+
+  private satisfy(container: Container, need: Need, step: Step): unknown {
+    const { identifier, all, optional, delay, transform } = need;
+    if (identifier === undefined) return undefined;
+    const value = all
+      ? container.resolveAll(delay ?? identifier, { ...step, scopedResolutions: new Map() }, optional)
+      : container.resolve(delay ?? identifier, step, optional);
+    return transform ? transformed(value, this.satisfy(container, transform.need, step), transform.args) : value;
+  }
+
+  private delay(container: Container, target: Delayed, step: Step): unknown {
+    const tokens = new Set(step.tokens);
+    let resolved: unknown;
+    const standIn = target.createProxy(() => {
+      resolved = container.resolve(target.wrap(), { ...step, tokens: [...tokens] });
+      return resolved;
+    });
+    delayed.set(standIn, (more) => {
+      for (const token of more) tokens.add(token);
+      this.weave(resolved, { ...step, tokens: [...tokens] });
+    });
+    return standIn;
+  }
+
+  private weave(value: unknown, step: Step, isParents = false): unknown {
+    const { weaving, residents } = this.host;
+    const tell = delayed.get(value as object);
+    if (tell) tell(step.tokens);
+    else if (weaving.weave(value, step.tokens) && isParents) {
+      residents.stack.push(nameOf(step.tokens[0]), () => weaving.unweave(value));
+    }
+    return value;
+  }
+
+  private failed(identifier: Identifier, cause: unknown): PipeweaveError {
+    const { graph } = this.host;
+    const node = [...graph.nodes].find((other) => other.identifier === identifier || other.type === identifier);
+    return constructionError(node ?? nameOf(identifier), graph.nodes, cause);
+  }
+}
+
+function copyOf({ provider, options }: Registration): Registration {
+  return { provider, options };
+}
+
+/** As tsyringe judges it. */
+function isDisposable(instance: object): instance is { dispose(): unknown } {
+  const dispose: unknown = 'dispose' in instance && instance.dispose;
+  return typeof dispose === 'function' && dispose.length === 0;
+}
