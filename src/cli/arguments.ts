@@ -18,8 +18,8 @@ export type Command =
   | { readonly name: 'version' }
   | { readonly name: 'hash-password' }
   | ({ readonly name: 'inspect-http'; readonly json: boolean; readonly url?: string } & Target)
-  | ({ readonly name: 'check' } & Target)
-  | ({ readonly name: 'check-http' } & Target)
+  | ({ readonly name: 'check'; readonly strict: boolean } & Target)
+  | ({ readonly name: 'check-http'; readonly strict: boolean } & Target)
   | ({ readonly name: 'inspect'; readonly format: (typeof FORMATS)[number]; readonly filter: Filter } & Target);
 
 export const HELP = `Usage: pipeweave <command> [<file>] [options]
@@ -29,7 +29,7 @@ The application is not started.
 
 Commands:
   inspect <file>     Show every chain
-  check <file>       List every wiring problem
+  check <file>       List every wiring problem, and the slips that the compiler allows
   hash-password      Make a stored password for a realm, from the terminal or a pipe
 
 Options:
@@ -38,6 +38,9 @@ Options:
   --http             The HTTP server too: inspect shows its containers and valves, as text or json
   -h, --help         Show this text
   -v, --version      Show the version
+
+Options of check:
+  --strict           Exit with 1 for a warning too
 
 Options of inspect:
   --service <name>   Only this service's chains: Name or Name.method (repeatable)
@@ -56,6 +59,7 @@ const OPTIONS = {
   context: { type: 'string', multiple: true },
   format: { type: 'string' },
   http: { type: 'boolean' },
+  strict: { type: 'boolean' },
   url: { type: 'string' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'v' },
@@ -91,8 +95,9 @@ export function parseArguments(args: string[]): Command {
     const stray = ['service', 'context', 'format', 'url'].find((key) => key in values);
     if (stray) throw misuse(`--${stray} is an option of inspect, not of check.`);
     if (values.http && 'root' in values) throw misuse('--root does not go with --http.');
-    return { name: values.http ? 'check-http' : name, ...target };
+    return { name: values.http ? 'check-http' : name, ...target, strict: values.strict ?? false };
   }
+  if (values.strict) throw misuse('--strict is an option of check, not of inspect.');
   if (values.http || values.url !== undefined) {
     const stray = ['service', 'context', 'root'].find((key) => key in values);
     if (stray) throw misuse(`--${stray} does not go with --http or --url.`);

@@ -8,6 +8,7 @@ import { renderMermaid } from '../inspect/mermaid';
 import { printable, renderProblems, renderText } from '../inspect/text';
 import { count } from '../inspect/wording';
 import { HELP, type Command } from './arguments';
+import { checkApplication, report } from './check';
 import { hashGivenPassword } from './hash-password';
 import { loadServers, renderContainer } from './http';
 import { planTarget } from './target';
@@ -41,16 +42,14 @@ export async function execute(command: Command): Promise<Result> {
   }
 
   const base = process.cwd();
+  if (command.name === 'check') {
+    return report(await checkApplication(command), command.strict, { base, color: hasColor(process.stdout) });
+  }
   const { plan, name = basename(command.file) } = await planTarget(command);
   const problems = (stream: NodeJS.WriteStream): string =>
     renderProblems(plan.problems, { base, color: hasColor(stream) });
   const faulty = plan.problems.length > 0;
   const whole = describeApplication(plan.chains, plan.graph);
-  if (command.name === 'check') {
-    if (faulty) return { exitCode: 1, stdout: problems(process.stdout) };
-    const checked = `${count(whole.chains.length, 'chain')} and ${count(whole.providers.length, 'provider')}`;
-    return { exitCode: 0, stdout: `No wiring problems in ${checked}.\n` };
-  }
 
   // Seeing the chains helps in mending them, so they are drawn in spite of problems. One of those may be why a filter fails.
   let description: ApplicationDescription;

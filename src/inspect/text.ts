@@ -1,5 +1,5 @@
 import type { ApplicationDescription, ChainDescription, StepDescription } from '../application/describe';
-import { WiringError, type WiringProblem } from '../errors/wiring-error';
+import { formatProblem, WiringError, type WiringProblem } from '../errors/wiring-error';
 import { hasPlainBranch, kindOf, placeOf, titleOf, traitsOf } from './wording';
 
 export interface TextOptions {
@@ -34,15 +34,22 @@ export function renderText({ chains }: ApplicationDescription, options: TextOpti
 }
 
 export function renderProblems(problems: readonly WiringProblem[], { base, color }: TextOptions): string {
-  const shown = problems.map((problem) => ({
-    ...problem,
-    involved: problem.involved.map(({ name, location }) => ({
-      name: printable(name),
-      location: location && { ...location, file: placeOf(location, base).replace(/:\d+$/, '') },
-    })),
-  }));
+  const shown = problems.map((problem) => seenFrom(base, problem));
   const [heading, ...lines] = new WiringError(shown).message.split('\n').map(printable);
   return `${[paint(heading, 'red', color), ...lines].join('\n')}\n`;
+}
+
+export function renderWarnings(warnings: readonly WiringProblem[], { base, color }: TextOptions): string {
+  const texts = warnings.map((warning) => formatProblem(seenFrom(base, warning)).split('\n').map(printable).join('\n'));
+  return texts.map((text) => `${paint('Warning:', 'yellow', color)} ${text}\n\n`).join('');
+}
+
+function seenFrom(base: string, problem: WiringProblem): WiringProblem {
+  const involved = problem.involved.map(({ name, location }) => ({
+    name: printable(name),
+    location: location && { ...location, file: placeOf(location, base).replace(/:\d+$/, '') },
+  }));
+  return { ...problem, involved };
 }
 
 function renderChain(chain: ChainDescription, { base, color }: TextOptions): string {

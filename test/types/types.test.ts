@@ -3,12 +3,16 @@ import { compile } from '../support/compile';
 
 const prelude = `
 import { all, Bean, Component, createChain, createKey, createToken, everyRoute, finish, optional, Pipeline, route, Service, when,
-  type Application, type Call, type Next, type Outcome, type Run } from 'pipeweave';
+  type Application, type Call, type Class, type Handler, type Next, type Outcome, type Run } from 'pipeweave';
 abstract class Users {
   abstract save(name: string): boolean;
   abstract find(id: number): { kind: 'a' | 'b'; tags: string[] };
   abstract load(id: number): Promise<string>;
   abstract clear(): void;
+  abstract pick(id: number): string;
+  abstract pick(ids: number[], all: boolean): string[];
+  abstract rows(): AsyncGenerator<string>;
+  abstract lines(): Generator<string>;
   count = 0;
 }
 class Order { total = 0 }
@@ -69,6 +73,25 @@ const cases: [name: string, source: string, right: string, wrong: string][] = [
     '.length',
   ],
   ['an argument of the wrong type', on('save', `handle(call: Call<Users, 'save'>) { call.args[0] = §; }`), `''`, '1'],
+  ['arguments of no overload', on('pick', `handle(call: Call<Users, 'pick'>) { call.args = [§]; }`), '1', `''`],
+  ['the result of no overload', on('pick', 'handle() { return finish(§); }'), `'a'`, '1'],
+  ['an async handler on a synchronous generator', on('§', 'async handle() {}'), 'rows', 'lines'],
+  [
+    'an around that yields another type',
+    on(
+      'rows',
+      `async *around(call: unknown, next: Next<Call<Users, 'rows'>>) { for await (const row of next()) yield row§; }`,
+    ),
+    '.trim()',
+    '.length',
+  ],
+  ['a faulty handle beside an after', on('save', 'after() {} §'), '', 'handle() { return 1; }'],
+  [
+    'a decorator of your own that takes any class',
+    `const Saving = <T extends Class<§>>(type: T) => Pipeline({ service: Users, method: 'save' })(type);`,
+    `Handler<Call<Users, 'save'>>`,
+    'object',
+  ],
   ['a class that is no handler', on('save', '§() {}'), 'handle', 'handel'],
   ["a route's handler made for another context", 'route(§, [Price]);', 'Order', 'Draft'],
   ['the same inside a flow', 'route(§, [when(() => true, [Price])]);', 'Order', 'Draft'],
@@ -111,3 +134,27 @@ it.each(cases.map(([name], index) => [name, index] as const))('does not compile 
   expect(errors[index * 2]).toEqual([]);
   expect(errors[index * 2 + 1]).not.toEqual([]);
 });
+
+const slips = [
+  ['save', 'async handle() {}', 'is async but save() is synchronous. Make the method async'],
+  ['clear', 'handle() {} async after() {}', 'is async but clear() is synchronous'],
+  ['find', 'handle() { return Math.random() > 1; }', 'can return false but find() cannot. Return reject(reason)'],
+  ['load', 'async handle() { return false; }', 'can return false but load() cannot'],
+  ['save', `handle(call: Call<Users, 'find'>) {}`, `Let its first parameter take Call<TheService, 'save'>.`],
+  ['save', 'around(order: Order) { return true; }', 'is bound to save() but takes another context'],
+];
+const sentences = compile(
+  slips.flatMap(([method, members]) => [
+    prelude + on(method, members),
+    `${prelude} class H { ${members} } route(Users, '${method}', [H]);`,
+  ]),
+);
+
+it.each(slips.map((slip, index) => [...slip, index] as const))(
+  'says in a sentence why %s refuses %s',
+  (_method, _members, sentence, index: number) => {
+    const [[decorated], [routed]] = sentences.slice(index * 2);
+    expect(decorated.split('\n')).toEqual([expect.any(String), expect.stringContaining(sentence)]);
+    expect(routed.split('\n').at(-1)).toContain(sentence);
+  },
+);
