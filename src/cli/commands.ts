@@ -6,9 +6,8 @@ import { filterDescription } from '../inspect/filter';
 import { renderHtml } from '../inspect/html';
 import { renderMermaid } from '../inspect/mermaid';
 import { printable, renderProblems, renderText } from '../inspect/text';
-import { count } from '../inspect/wording';
 import { HELP, type Command } from './arguments';
-import { checkApplication, report } from './check';
+import { checkApplication, checkServers, renderFaults, report } from './check';
 import { hashGivenPassword } from './hash-password';
 import { loadServers, renderContainer } from './http';
 import { planTarget } from './target';
@@ -27,24 +26,22 @@ export async function execute(command: Command): Promise<Result> {
   }
 
   if (command.name === 'hash-password') return { exitCode: 0, stdout: `${await hashGivenPassword()}\n` };
-  if (command.name === 'inspect-http' || command.name === 'check-http') {
+  const base = process.cwd();
+  if (command.name === 'check' || command.name === 'check-http') {
+    const examination = await (command.name === 'check' ? checkApplication(command) : checkServers(command));
+    return report(examination, command.strict, { base, color: hasColor(process.stdout) });
+  }
+  if (command.name === 'inspect-http') {
     const { servers, faults, warnings } = await loadServers(command);
-    const problems = faults.map((fault) => `${fault.split('\n').map(printable).join('\n')}\n`).join('');
     const warned = warnings.map((warning) => `Warning: ${printable(warning)}\n`).join('');
     const exitCode = Number(faults.length > 0);
-    if (command.name === 'check-http')
-      return { exitCode, stdout: warned + (problems || `No wiring problems in ${count(servers.length, 'server')}.\n`) };
     const trees = servers.map((server) => server.describe(command.url));
     const stdout = command.json
       ? `${JSON.stringify(trees, undefined, 2)}\n`
       : trees.map((tree) => renderContainer(tree)).join('\n');
-    return { exitCode, stdout, stderr: warned + problems };
+    return { exitCode, stdout, stderr: warned + renderFaults(faults) };
   }
 
-  const base = process.cwd();
-  if (command.name === 'check') {
-    return report(await checkApplication(command), command.strict, { base, color: hasColor(process.stdout) });
-  }
   const { plan, name = basename(command.file) } = await planTarget(command);
   const problems = (stream: NodeJS.WriteStream): string =>
     renderProblems(plan.problems, { base, color: hasColor(stream) });

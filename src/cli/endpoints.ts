@@ -1,36 +1,17 @@
 // An application leaves its endpoints and valves to the server, whose containers make them in child applications.
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type { ApplicationOptions } from '../application/options';
 import { planApplication, type Plan } from '../application/plan';
 import { rootOf } from '../application/root';
 import type { Finding } from '../container/node';
-import type { Class } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
 import { findFiles } from '../scan/find-files';
-
-/** What a container of a server will ask of the application above it. */
-export interface Needs {
-  readonly uses: readonly Class<object>[];
-  /** A context's own providers and components. */
-  readonly own?: ApplicationOptions;
-  readonly children: readonly Needs[];
-}
-
-/** Plans the child applications that starting a server would. */
-export async function checkNeeds({ uses, own, children }: Needs, parent: Plan | undefined): Promise<Finding[]> {
-  const plan = await planApplication({ options: own ?? {} }, { parent, uses });
-  const findings = findingsOf(plan);
-  if (plan.problems.length > 0) return findings;
-  for (const child of children) findings.push(...(await checkNeeds(child, plan)));
-  return findings;
-}
 
 /** Checks the scanned endpoints and valves without their server, which the command has not seen. */
 export async function checkScanned(plan: Plan, entry: string): Promise<Finding[]> {
   const uses = plan.classes.filter((type) => declarationOf(type)?.deferred && !rootOf(type));
   if (uses.length === 0 || plan.problems.length > 0) return [];
-  const findings = await checkNeeds({ uses, children: [] }, plan);
+  const findings = findingsOf(await planApplication({ options: {} }, { parent: plan, uses }));
   const isMissing = ({ kind }: Finding): boolean => kind === 'missing-provider';
   if (!findings.some(isMissing) || !(await mayHaveContextProviders(entry))) return findings;
   const doubt = 'Its context may provide that: check --http tells.';

@@ -33,6 +33,7 @@ interface Server {
   describe(url?: string): Container;
   /** Throws what would stop its start-up, and gives its warnings. */
   check(): readonly string[];
+  planComponents(parent: Plan | undefined): Promise<Plan[]>;
 }
 
 /** Stands for a component once the server is known. Whatever is done with it does nothing, and awaiting it never ends. */
@@ -46,6 +47,8 @@ export interface Loaded {
   /** What would stop the application or a server from starting. */
   readonly faults: readonly string[];
   readonly warnings: readonly string[];
+  /** Those of the applications that have no problems, and of the child applications of the servers' containers. */
+  readonly plans: readonly Plan[];
 }
 
 /** Loads the user's file as far as its `createServer` call. Neither the application nor the server is started. */
@@ -53,6 +56,7 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
   const servers: Server[] = [];
   const faults: string[] = [];
   const warnings: string[] = [];
+  const plans: Promise<Plan[]>[] = [];
   let reach!: () => void;
   const reached = new Promise<void>((resolve) => (reach = resolve));
   // Noted here rather than thrown, since the user's file may catch an error or leave it unhandled.
@@ -71,6 +75,7 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
         faults.push(new WiringError(plan.problems).message);
         return halt();
       }
+      plans.push(Promise.resolve([plan]));
       const make = await componentMaker(plan);
       const get = (identifier: Identifier): unknown => (servers.length + faults.length > 0 ? INERT : make(identifier));
       return { plan, get };
@@ -86,6 +91,7 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
         server = make(app?.plan.classes ?? []);
         servers.push(server);
         warnings.push(...server.check());
+        plans.push(server.planComponents(app?.plan));
       } catch (error) {
         faults.push(messageOf(error));
       }
@@ -101,7 +107,7 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
   await nextTurn();
   if (servers.length + faults.length === 0)
     throw invalidOption(`${file} does not call createServer(). Give the file that does.`);
-  return { servers, faults, warnings };
+  return { servers, faults, warnings, plans: (await Promise.all(plans)).flat() };
 }
 
 export function renderContainer({ kind, name, valves, access = [], children }: Container, indent = ''): string {

@@ -128,10 +128,9 @@ describe.each(["Endpoint('/orders', { deps: ['db'] })", "Valve({ deps: ['db'] })
     });
 
   it('that lacks a dependency is a problem', async () => {
-    expect(await pipeweave(['check', 'main.js'], site('{}'))).toMatchObject({
-      code: 1,
-      stdout: expect.stringMatching(/Found 1 wiring problem[^]*db[^]*orders\.js:2/),
-    });
+    const problem = { code: 1, stdout: expect.stringMatching(/Found 1 wiring problem[^]*db[^]*orders\.js:2/) };
+    expect(await pipeweave(['check', 'main.js'], site('{}'))).toMatchObject(problem);
+    expect(await pipeweave(['check', 'main.js', '--http'], site('{}'))).toMatchObject(problem);
   });
 
   it('is only a warning where a context may provide it', async () => {
@@ -140,5 +139,7 @@ describe.each(["Endpoint('/orders', { deps: ['db'] })", "Valve({ deps: ['db'] })
       code: 0,
       stdout: expect.stringContaining('check --http tells'),
     });
+    // The valve is the server's, and so above the context.
+    expect((await pipeweave(['check', 'main.js', '--http'], cwd)).code).toBe(decorator.startsWith('Valve') ? 1 : 0);
   });
 });

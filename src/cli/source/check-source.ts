@@ -16,15 +16,14 @@ const NO_COMPILER: Finding = {
   warning: true,
 };
 
-/** `entry` is the file that the command was given. With no plan, as for a server alone, only its imports are read. */
-export function checkSource(entry: string, plan: Plan | undefined): Finding[] {
+/** `entry` is the file that the command was given. */
+export function checkSource(entry: string, plans: readonly Plan[]): Finding[] {
   const ts = findCompiler(entry);
   if (!ts) return findUp(entry, 'tsconfig.json') ? [NO_COMPILER] : [];
-  const { chains = [], classes = [] } = plan ?? {};
+  const chains = plans.flatMap((plan) => plan.chains);
+  const classes = plans.flatMap((plan) => plan.classes);
   const steps = flatten(chains.flatMap(({ nodes, tail }) => [...nodes, ...tail]));
   const sites = [...classes.map(siteOf), ...steps.map(({ site }) => site)].filter((site) => site !== undefined);
   const program = new Program(ts, entry, sites);
-  const findings = [...droppedVerdicts(program), ...chains.flatMap((chain) => checkMethod(program, chain))];
-  // One class can have several chains for a method, one for each set of tokens that it is known by.
-  return [...new Map(findings.map((finding) => [JSON.stringify(finding), finding])).values()];
+  return [...droppedVerdicts(program), ...chains.flatMap((chain) => checkMethod(program, chain))];
 }

@@ -22,11 +22,16 @@ export function droppedVerdicts(program: Program): Finding[] {
   };
 
   program.visit((node) => {
-    if (ts.isExpressionStatement(node) || ts.isVoidExpression(node)) check(node.expression, 'Write return before it.', true);
+    if (ts.isExpressionStatement(node) || ts.isVoidExpression(node))
+      check(node.expression, 'Write return before it.', true);
     const isBody = ts.isExpression(node) && ts.isArrowFunction(node.parent) && node.parent.body === node;
     const returned = ts.isReturnStatement(node) ? node.expression : isBody ? node : undefined;
     if (returned && isIgnoredCallback(program, ts.findAncestor(node.parent, ts.isFunctionLike))) {
-      check(returned, 'It leaves only a callback: return it from the handler itself, as with for...of for forEach.', false);
+      check(
+        returned,
+        'It leaves only a callback: return it from the handler itself, as with for...of for forEach.',
+        false,
+      );
     }
   });
   return findings;

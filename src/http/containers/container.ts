@@ -1,6 +1,6 @@
 import { launch } from '../../application/bootstrap';
 import type { ApplicationOptions } from '../../application/options';
-import { classesIn } from '../../application/plan';
+import { classesIn, planApplication, type Plan } from '../../application/plan';
 import type { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
 import { flatten, type StepNode } from '../../engine/plan/plan';
@@ -142,6 +142,21 @@ export abstract class BaseContainer implements Container, Surroundings {
 
   forgetRequests(): void {
     this.requests = new Activity();
+  }
+
+  /** For the `pipeweave` command: plans the child applications that starting it would make, and those below it. */
+  async planComponents(parent: Plan | undefined): Promise<Plan[]> {
+    const { uses, own } = this.needs;
+    const valves = classesIn(this.valves.map(({ node }) => node));
+    const plans = [await planApplication({ options: own ?? {} }, { parent, uses: [...valves, ...uses] })];
+    if (plans[0].problems.length > 0) return plans;
+    for (const child of this.children) plans.push(...(await child.planComponents(plans[0])));
+    return plans;
+  }
+
+  /** The classes that it makes apart from its valves, and the providers that it brings. */
+  protected get needs(): { readonly uses: readonly Class<object>[]; readonly own?: ApplicationOptions } {
+    return { uses: [] };
   }
 
   protected abstract get children(): readonly BaseContainer[];

@@ -111,13 +111,18 @@ export class ContextContainer extends BaseContainer implements Context {
     return [];
   }
 
-  protected async prepare(valveClasses: readonly Class<object>[]): Promise<void> {
+  protected override get needs(): BaseContainer['needs'] {
     const { providers, components } = this.options;
     const uses = this.wrappers.flatMap(({ type, valves }) => [
       ...(type ? [type] : []),
       ...classesIn(valves.map(({ node }) => node)),
     ]);
-    await this.provide([...valveClasses, ...uses], (providers ?? components) && { providers, components });
+    return { uses, own: (providers ?? components) && { providers, components } };
+  }
+
+  protected async prepare(valveClasses: readonly Class<object>[]): Promise<void> {
+    const { uses, own } = this.needs;
+    await this.provide([...valveClasses, ...uses], own);
     this.started.push('its chain', () => (this.chain = undefined));
 
     const { environment } = this.runtime!;
