@@ -41,7 +41,7 @@ export function renderProblems(problems: readonly WiringProblem[], { base, color
 
 export function renderWarnings(warnings: readonly WiringProblem[], { base, color }: TextOptions): string {
   const texts = warnings.map((warning) => formatProblem(seenFrom(base, warning)).split('\n').map(printable).join('\n'));
-  return texts.map((text) => `${paint('Warning:', 'yellow', color)} ${text}\n\n`).join('');
+  return texts.map((text) => `${paint('Warning:', 'yellow', color)} ${text}\n`).join('');
 }
 
 function seenFrom(base: string, problem: WiringProblem): WiringProblem {

@@ -92,7 +92,7 @@ it('warns of constraints that surprise, and still passes', async () => {
     0,
     expect.stringMatching(/^Warning: .*Nobody can call PUT of the endpoint '\/articles\/:slug'/),
     expect.stringMatching(/^Warning: .*also matches the endpoint '\/articles\/feed'/),
-    'No wiring problems in 1 server.',
+    'No wiring problems in 1 server, but 2 warnings.',
     '',
   ]);
 });
