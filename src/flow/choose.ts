@@ -1,7 +1,8 @@
 import type { Flow, Step } from '../contract/handler';
-import { wait } from '../engine/run/maybe-async';
+import { isThenable } from '../engine/run/maybe-async';
+import type { RunState } from '../engine/run/run-state';
 import { invalidOption } from '../errors/options';
-import { defineFlow, type Select } from './flow-step';
+import { defineFlow, later, type Select } from './flow-step';
 import { notesOf } from './notes';
 
 /**
@@ -26,11 +27,16 @@ export function choose<Context, Name extends string | number | boolean | null | 
     detail: selector?.name || undefined,
     callbacks: { selector },
     branches: [...listed, ...(otherwise ? [['otherwise', otherwise] as const] : [])],
-    *execute(blocks, context, run) {
-      const notes = notesOf(run);
-      const name = notes?.get<string>('taken') ?? String(yield* wait(selector(context, run)));
-      notes?.set('taken', name);
-      return yield* wait(blocks.at(indexes.get(name) ?? listed.length)?.(context, run));
+    build(blocks) {
+      const take = (selected: unknown, context: Context, run: RunState): unknown => {
+        const name = String(selected);
+        notesOf(run)?.set('taken', name);
+        return blocks.at(indexes.get(name) ?? listed.length)?.(context, run);
+      };
+      return (context, run) => {
+        const selected = notesOf(run)?.get<string>('taken') ?? selector(context, run);
+        return isThenable(selected) ? later(selected, take, context, run) : take(selected, context, run);
+      };
     },
   });
 }

@@ -1,5 +1,7 @@
 import type { Flow, Step } from '../contract/handler';
-import { wait } from '../engine/run/maybe-async';
+import type { Block } from '../engine/run/block';
+import { andThen, drive, wait, type Task } from '../engine/run/maybe-async';
+import type { RunState } from '../engine/run/run-state';
 import { failure } from '../engine/run/stop';
 import { checkCount, checkKeys, checkMs } from '../errors/options';
 import { RejectedError } from '../errors/rejected-error';
@@ -32,36 +34,55 @@ export function retry<Context>(steps: readonly Step<Context>[], options: RetryOp
   checkKeys('retry()', options, ['attempts', 'backoff']);
   const attempts = checkCount('The attempts of retry()', options.attempts);
   const firstBackoff = backoffFrom(options.backoff ?? {});
-  return defineFlow<Context>(retry, {
-    name: 'retry',
-    detail: `${attempts} attempts`,
-    async: options.backoff !== undefined,
-    branches: [['steps', steps]],
-    *execute([block], context, run) {
-      let backoff: Backoff | undefined;
-      const notes = notesOf(run);
-      for (let attempt = notes?.get<number>('attempt') ?? 1; ; attempt++) {
-        const view = run.view();
-        const progress = block(context, view);
-        const stop = yield* wait(progress);
-        if (stop?.kind !== 'fail') return stop;
-        notes?.set('attempt', attempt + 1);
-        yield* wait(undoWithin(view, run));
-        // A nested woven call that is rejected throws, and that answer will not change either.
-        if (attempt >= attempts || stop.value instanceof RejectedError || run.cancellation?.aborted) return stop;
-        if (options.backoff === undefined && !(progress instanceof Promise)) continue;
 
-        const next = (backoff ?? firstBackoff()).next({
-          attempt,
-          signal: run.signal,
-          result: { error: stop.value as Error },
-        });
+  /** Makes the other attempts, once the first has failed. */
+  function* persist(
+    block: Block,
+    context: Context,
+    run: RunState,
+    view: RunState,
+    progress: ReturnType<Block>,
+  ): Task<unknown> {
+    let backoff: Backoff | undefined;
+    const notes = notesOf(run);
+    for (let attempt = notes?.get<number>('attempt') ?? 1; ; attempt++) {
+      const stop = yield* wait(progress);
+      if (stop?.kind !== 'fail') return stop;
+      notes?.set('attempt', attempt + 1);
+      yield* wait(undoWithin(view, run));
+      // A nested woven call that is rejected throws, and that answer will not change either.
+      if (attempt >= attempts || stop.value instanceof RejectedError || run.cancellation?.aborted) return stop;
+      if (options.backoff !== undefined || progress instanceof Promise) {
+        const result = { error: stop.value as Error };
+        const next = (backoff ?? firstBackoff()).next({ attempt, signal: run.signal, result });
         backoff = next;
         // cockatiel's own retry policy is not used, because nothing can cut its wait short.
         yield pause(next.duration, run.cancellation?.signal);
         if (run.cancellation?.aborted) return failure(run.cancellation.reason, 'retry');
       }
-    },
+      view = run.view();
+      progress = block(context, view);
+    }
+  }
+
+  function follow(block: Block, context: Context, run: RunState, view: RunState, progress: ReturnType<Block>): unknown {
+    return andThen(progress, (stop) =>
+      stop?.kind === 'fail' ? drive(persist(block, context, run, view, progress)) : stop,
+    );
+  }
+
+  return defineFlow<Context>(retry, {
+    name: 'retry',
+    detail: `${attempts} attempts`,
+    async: options.backoff !== undefined,
+    branches: [['steps', steps]],
+    build:
+      ([block]) =>
+      (context, run) => {
+        const view = run.view();
+        const progress = block(context, view);
+        return progress && follow(block, context, run, view, progress);
+      },
   });
 }
 

@@ -1,6 +1,7 @@
 import type { Flow, Step } from '../contract/handler';
-import { wait } from '../engine/run/maybe-async';
-import { defineFlow, type Select } from './flow-step';
+import { isThenable } from '../engine/run/maybe-async';
+import type { RunState } from '../engine/run/run-state';
+import { defineFlow, later, type Select } from './flow-step';
 import { notesOf } from './notes';
 
 /**
@@ -19,11 +20,16 @@ export function when<Context>(
     detail: test?.name || undefined,
     callbacks: { test },
     branches: [['then', steps], ...(otherwise ? [['otherwise', otherwise] as const] : [])],
-    *execute(blocks, context, run) {
-      const notes = notesOf(run);
-      const taken = notes?.get<number>('taken') ?? ((yield* wait(test(context, run))) ? 0 : 1);
-      notes?.set('taken', taken);
-      return yield* wait(blocks.at(taken)?.(context, run));
+    build([first, second]) {
+      const take = (passed: unknown, context: Context, run: RunState): unknown => {
+        notesOf(run)?.set('taken', passed ? 0 : 1);
+        return passed ? first(context, run) : second?.(context, run);
+      };
+      return (context, run) => {
+        const taken = notesOf(run)?.get<number>('taken');
+        const passed = taken === undefined ? test(context, run) : taken === 0;
+        return isThenable(passed) ? later(passed, take, context, run) : take(passed, context, run);
+      };
     },
   });
 }

@@ -1,5 +1,5 @@
 import type { RecordableHistogram } from 'node:perf_hooks';
-import type { RunObserver } from '../contract/observer';
+import type { HandlerEvent, RunObserver } from '../contract/observer';
 import type { Outcome } from '../contract/outcome';
 
 export interface HandlerFigures extends Readonly<Record<Outcome['status'], number>> {
@@ -18,7 +18,14 @@ export interface HandlerStats extends RunObserver {
   reset(): void;
 }
 
-type Tally = Pick<HandlerFigures, 'chain' | 'handler' | 'index'> & Record<Outcome['status'], number>;
+/** What is kept of one step, or of one of its hooks. */
+interface Entry extends Record<Outcome['status'], number> {
+  readonly chain: string;
+  readonly name: string;
+  readonly hook: 'after' | 'compensate' | undefined;
+  readonly index: number;
+  readonly microseconds: RecordableHistogram;
+}
 
 /**
  * Counts each handler's endings, and keeps its latency to two significant digits in a histogram of fixed size.
@@ -28,24 +35,42 @@ type Tally = Pick<HandlerFigures, 'chain' | 'handler' | 'index'> & Record<Outcom
  */
 export function handlerStats(): HandlerStats {
   const { createHistogram } = require('node:perf_hooks') as typeof import('node:perf_hooks');
-  const entries = new Map<string, { tally: Tally; microseconds: RecordableHistogram }>();
+  const entries: Entry[] = [];
+  // By chain and then by index, since joining those into a key would cost more than all the rest.
+  const places = new Map<string, Entry[][]>();
+
+  function entryOf({ type, run, name, index }: HandlerEvent): Entry {
+    const hook = type === 'after' || type === 'compensate' ? type : undefined;
+    const known = places.get(run.name)?.[index]?.find((entry) => entry.name === name && entry.hook === hook);
+    return known ?? add(run.name, name, hook, index);
+  }
+
+  function add(chain: string, name: string, hook: Entry['hook'], index: number): Entry {
+    const microseconds = createHistogram({ figures: 2 });
+    const entry: Entry = { chain, name, hook, index, microseconds, completed: 0, rejected: 0, failed: 0 };
+    const byIndex = places.get(chain) ?? [];
+    places.set(chain, byIndex);
+    (byIndex[index] ??= []).push(entry);
+    entries.push(entry);
+    return entry;
+  }
+
   return {
-    onHandlerEnd({ type, run, name, index, durationMs, outcome }) {
-      const handler = type === 'after' || type === 'compensate' ? `${name}.${type}` : name;
-      const key = `${run.name}\n${index}\n${handler}`;
-      let entry = entries.get(key);
-      if (!entry) {
-        const tally = { chain: run.name, handler, index, completed: 0, rejected: 0, failed: 0 };
-        entries.set(key, (entry = { tally, microseconds: createHistogram({ figures: 2 }) }));
-      }
-      entry.tally[outcome.status]++;
-      entry.microseconds.record(Math.max(1, Math.round(durationMs * 1000)));
+    onHandlerEnd(event) {
+      const entry = entryOf(event);
+      entry[event.outcome.status]++;
+      entry.microseconds.record(Math.max(1, Math.round(event.durationMs * 1000)));
     },
-    snapshot: () =>
-      [...entries.values()].map(({ tally, microseconds }) => {
-        const [p50Ms, p90Ms, p99Ms, maxMs] = [50, 90, 99, 100].map((rank) => microseconds.percentile(rank) / 1000);
-        return { ...tally, count: microseconds.count, p50Ms, p90Ms, p99Ms, maxMs };
-      }),
-    reset: () => entries.clear(),
+    snapshot: () => entries.map(figuresOf),
+    reset() {
+      entries.length = 0;
+      places.clear();
+    },
   };
+}
+
+function figuresOf({ chain, name, hook, index, completed, rejected, failed, microseconds }: Entry): HandlerFigures {
+  const handler = hook ? `${name}.${hook}` : name;
+  const [p50Ms, p90Ms, p99Ms, maxMs] = [50, 90, 99, 100].map((rank) => microseconds.percentile(rank) / 1000);
+  return { chain, handler, index, completed, rejected, failed, count: microseconds.count, p50Ms, p90Ms, p99Ms, maxMs };
 }

@@ -1,5 +1,5 @@
 import type { AnyCall } from '../contract/call';
-import type { StepNode } from '../engine/plan/plan';
+import type { Inline, StepNode } from '../engine/plan/plan';
 import type { CallSite } from '../errors/call-site';
 
 export type Method = (this: object, ...args: unknown[]) => unknown;
@@ -35,6 +35,17 @@ export function bodyNode(name: string, body: Body | undefined, site: CallSite | 
     instance: { handle },
     branches: [],
     body: true,
+    inline: body && inlineBody(body, handle),
     placement: { reason },
+  };
+}
+
+/** With the arguments spelt out, V8 inlines the body and need not allocate their array. */
+function inlineBody({ holder, method }: Body, handle: (context: unknown) => unknown): Inline {
+  const arity = holder[method].length;
+  const args = Array.from({ length: arity }, (_, index) => `, c.args[${index}]`).join('');
+  return {
+    source: `c[OWN_BODY] === undefined && c.args.length === ${arity} ? holder[method].call(c.service${args}) : callBody(c)`,
+    scope: { OWN_BODY, holder, method, callBody: handle },
   };
 }

@@ -53,9 +53,7 @@ function entryOf(chain: CompiledChain, method: string, holder: Holder | undefine
   const closing = (result: unknown, run: RunState): unknown =>
     typeof result === 'boolean' ? result : refusePromise(chain, result, run);
   const arity = original?.length ?? 0;
-  const list = (item: (index: number) => string): string =>
-    Array.from({ length: arity }, (_, index) => item(index)).join(', ');
-  const parameters = list((index) => `a${index}`);
+  const parameters = Array.from({ length: arity }, (_, index) => `a${index}`).join(', ');
   // With the call, its arguments and the run all made in the chain's own function, V8 allocates none of them
   // unless a handler keeps one. Without a body there is no `result` until a handler sets it, perhaps to `undefined`.
   const fused = chain.fuse<Method>({
@@ -63,11 +61,8 @@ function entryOf(chain: CompiledChain, method: string, holder: Holder | undefine
     statements: `const args = arguments.length === ${arity} ? [${parameters}] : toArray.apply(undefined, arguments);
       const c = { service: this, method, args${original ? ', result: undefined' : ''} };
       const r = new RunState(environment);`,
-    body:
-      original &&
-      `c.args.length === ${arity} ? holder[method].call(this, ${list((index) => `c.args[${index}]`)}) : holder[method].apply(this, c.args)`,
     closing: predicate ? 'closing' : undefined,
-    scope: { method, holder, closing, environment, RunState, toArray: (...args: unknown[]) => args },
+    scope: { method, closing, environment, RunState, toArray: (...args: unknown[]) => args },
   });
   const entry =
     fused ??

@@ -1,7 +1,7 @@
 import type { AnyHandler } from '../../contract/handler';
 import { Ending } from '../../contract/verdict';
 import { PipeweaveError } from '../../errors/pipeweave-error';
-import type { Continuation, ContinuedBlock } from '../run/block';
+import { giveStop, type Continuation, type ContinuedBlock } from '../run/block';
 import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, Stop } from '../run/stop';
@@ -16,7 +16,10 @@ export interface Wrapping {
   readonly promised: boolean;
 }
 
-/** One execution of an `around` handler. It sees to it that the rest is neither outrun nor its error lost. */
+/**
+ * One execution of an `around` handler. It sees to it that the rest is neither outrun nor its error lost.
+ * The code that `around-block.ts` generates uses its private members too.
+ */
 export class Around<T> {
   // Declared and assigned rather than initialised, which would define each field twice on every execution.
   declare private readonly wrapping: Wrapping;
@@ -43,51 +46,54 @@ export class Around<T> {
   start(handler: AnyHandler): MaybePromise<T> {
     let result: unknown;
     try {
-      result = handler.around!(this.context, () => this.next(), this.run);
+      // Bound rather than an arrow: the first call of each new closure takes a detour through V8's lazy compiler.
+      result = handler.around!(this.context, this.next.bind(this), this.run);
     } catch (error) {
-      return this.conclude(true, error);
+      return this.threw(error);
     }
-    const native = result instanceof Promise ? result : undefined;
-    if (!native && !isThenable(result)) return this.conclude(false, result);
-    if (!this.wrapping.promised) {
-      if (this.passesOn(result as PromiseLike<unknown>)) return this.conclude(false, result);
-      noteSurprise(this.wrapping.name, this.run);
-    }
-    return (native ?? Promise.resolve(result)).then(
-      (value) => this.conclude(false, value),
-      (error: unknown) => this.conclude(true, error),
-    );
-  }
-
-  /** Whether `next()` gave a query builder, and the handler returns that one or another. */
-  private passesOn(result: PromiseLike<unknown>): boolean {
-    if (this.phase !== 'settled' || this.stop?.unsuccessful) return false;
-    const given = this.stop?.kind === 'finish' ? this.stop.value : this.run.holder.value;
-    return isThenable(given) && isLazy(given) && isLazy(result);
+    return this.finish(result);
   }
 
   private next(): unknown {
-    if (this.returned || this.phase === 'pending') throw this.misuse();
-    if (this.ignored && this.stop?.unsuccessful) this.suppress();
+    if (this.phase !== 'not called' || this.returned) this.checkRepeat();
     this.phase = 'pending';
-    this.promise = this.stop = this.run.holder.value = undefined;
+    this.run.holder.value = undefined;
 
     const { rest, promised } = this.wrapping;
-    let result: unknown;
+    let given: unknown;
     try {
-      result = rest(this.context, this.run, (_context, _run, stop) => this.settle(stop));
+      given = rest(this.context, this.run, promised ? this.settle.bind(this) : giveStop);
     } catch (error) {
-      // Only a stack overflow gets here without passing through `settle`.
-      if (this.phase === 'pending') {
-        this.phase = 'settled';
-        this.thrown = error;
-      }
-      if (!promised) throw error;
-      result = Promise.reject(error);
+      return this.restThrew(error);
     }
-    // The rest has ended and this is its result, even if it is a query builder that extends Promise.
-    if (!promised && this.phase !== 'pending') return result;
-    return result instanceof Promise ? this.track(result) : promised ? Promise.resolve(result) : result;
+    return promised ? this.givePromise(given) : this.give(given as MaybePromise<Stop | undefined>);
+  }
+
+  private checkRepeat(): void {
+    if (this.returned || this.phase === 'pending') throw this.misuse();
+    if (this.ignored && this.stop?.unsuccessful) this.suppress();
+    this.promise = this.stop = undefined;
+  }
+
+  /** What a `next()` that is not promised gives. A step may have had to wait all the same. */
+  private give(ended: MaybePromise<Stop | undefined>): unknown {
+    const { context, run } = this;
+    if (ended instanceof Promise) return this.track(ended.then((stop) => this.settle(context, run, stop)));
+    return this.settle(context, run, ended);
+  }
+
+  private givePromise(result: unknown): Promise<unknown> {
+    return result instanceof Promise ? this.track(result) : Promise.resolve(result);
+  }
+
+  private restThrew(error: unknown): Promise<unknown> {
+    // Only a stack overflow gets here without passing through `settle`.
+    if (this.phase === 'pending') {
+      this.phase = 'settled';
+      this.thrown = error;
+    }
+    if (!this.wrapping.promised) throw error;
+    return this.track(Promise.reject(error));
   }
 
   private track(promise: Promise<unknown>): Promise<unknown> {
@@ -97,12 +103,38 @@ export class Around<T> {
   }
 
   /** Turns the way the rest ended into what `next()` returns or throws. */
-  private settle(stop: Stop | undefined): unknown {
+  private settle(_context: unknown, run: RunState, stop: Stop | undefined): unknown {
     this.phase = 'settled';
     this.stop = stop;
-    if (!stop?.unsuccessful) return stop?.kind === 'finish' ? stop.value : this.run.holder.value;
+    if (!stop?.unsuccessful) return stop?.kind === 'finish' ? stop.value : run.holder.value;
     if (this.promise) silence(this.promise);
     throw (this.thrown = stop.toError());
+  }
+
+  /** Waits for what the handler returned, if that is a promise, and concludes. */
+  private finish(result: unknown): MaybePromise<T> {
+    const native = result instanceof Promise ? result : undefined;
+    if (!native && !isThenable(result)) return this.conclude(false, result);
+    if (!this.wrapping.promised) {
+      if (this.passesOn(result as PromiseLike<unknown>)) return this.conclude(false, result);
+      noteSurprise(this.wrapping.name, this.run);
+    }
+    return (native ?? Promise.resolve(result)).then(this.gave.bind(this), this.threw.bind(this));
+  }
+
+  private gave(result: unknown): MaybePromise<T> {
+    return this.conclude(false, result);
+  }
+
+  private threw(error: unknown): MaybePromise<T> {
+    return this.conclude(true, error);
+  }
+
+  /** Whether `next()` gave a query builder, and the handler returns that one or another. */
+  private passesOn(result: PromiseLike<unknown>): boolean {
+    if (this.phase !== 'settled' || this.stop?.unsuccessful) return false;
+    const given = this.stop?.kind === 'finish' ? this.stop.value : this.run.holder.value;
+    return isThenable(given) && isLazy(given) && isLazy(result);
   }
 
   private get ignored(): boolean {

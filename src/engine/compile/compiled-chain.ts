@@ -2,16 +2,17 @@ import type { Outcome } from '../../contract/outcome';
 import { flatten, type ChainPlan } from '../plan/plan';
 import { giveStop, type Block, type Continuation } from '../run/block';
 import type { Environment } from '../run/environment';
-import { andThen, drive } from '../run/maybe-async';
+import { andThen } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { outcomeOf, type Stop } from '../run/stop';
-import { unwind, type Unwinding } from '../run/unwind';
+import type { Unwinding } from '../run/unwind';
 import { compileSequence, generate, type GenerateOptions } from './generate';
 import { generatorStart } from './generator';
 import { observeRun } from './observe';
 import { ResolvedSteps } from './resolved-steps';
 import type { IsDone } from './sequence';
 import { StepCompiler } from './step-compiler';
+import { compileUnwinding } from './unwinding';
 
 export interface CompiledChain {
   readonly plan: ChainPlan;
@@ -45,10 +46,7 @@ export function compileChain(plan: ChainPlan, environment: Environment, isDone?:
   }
 
   const sequence = compiler.sequence(plan.nodes, { cancellable: !plan.woven, promised: plan.woven && async, depth: 0 });
-  const unwindThen =
-    <T>(then: Continuation<T>): Continuation<T> =>
-    (context, run, stop) =>
-      andThen(drive(unwind(unwinding, context, run, stop)), () => then(context, run, stop));
+  const hooked = compiler.instrumented ? [] : compiler.hooked;
 
   const give = plan.woven ? giveResult : giveOutcome;
   const { activity } = environment;
@@ -59,19 +57,16 @@ export function compileChain(plan: ChainPlan, environment: Environment, isDone?:
   const deliver = plan.woven && !async ? give : leaveAndGive;
 
   if (environment.observers.length > 0) {
-    const settle = unwindThen(giveStop);
-    const whole: Block = (context, run) => sequence.from(context, run, settle, 0);
+    const settle = compileUnwinding(unwinding, hooked, giveStop);
+    const block = compileSequence(sequence);
+    const whole: Block = (context, run) => block(context, run, settle);
     const observed = observeRun([...environment.observers], plan.name, whole);
     const start: CompiledChain['start'] = (context, run) =>
       andThen(observed(context, run), (stop) => deliver(context, run, stop));
     return { plan, environment, async, asyncStep, start, fuse: () => undefined, sync: undefined };
   }
 
-  const unwindAndDeliver = unwindThen(deliver);
-  // A run with no ledger has nothing to undo, tell or dispose.
-  const shortcut: Continuation<unknown> = (context, run, stop) =>
-    run.shared === undefined ? deliver(context, run, stop) : unwindAndDeliver(context, run, stop);
-  const then = plan.tail.length > 0 ? unwindAndDeliver : shortcut;
+  const then = compileUnwinding(unwinding, hooked, deliver);
   const fuse = <T>(options: GenerateOptions): T | undefined =>
     generate(sequence, { ...options, scope: { ...options.scope, then } });
   const start: CompiledChain['start'] =

@@ -1,30 +1,71 @@
 import type { AnyCall } from '../../contract/call';
+import type { AnyHandler } from '../../contract/handler';
 import { Ending } from '../../contract/verdict';
 import { PipeweaveError } from '../../errors/pipeweave-error';
+import type { Inline } from '../plan/plan';
+import type { Execution, HookedStep } from '../run/ledger';
 import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, Stop } from '../run/stop';
 import { isLazy, isPlainPromise } from '../run/thenable';
+import { enter, leave } from './hooks';
 
 /** Something to call, and how to read what it returns. */
 export interface CompiledStep {
   readonly name: string;
-  readonly target: { handle(context: unknown, run: RunState): unknown };
+  /** Its `handle` is called. A handler that has only `after` has none. */
+  readonly target: AnyHandler;
   readonly async: boolean;
-  readonly body: boolean;
+  readonly body?: boolean;
   /** On the body of a synchronous method: whether a thenable is itself the result, rather than one to wait for. */
   readonly handsBack?: (thenable: PromiseLike<unknown>, run: RunState) => boolean;
+  /** Present for a handler that has hooks, or that is made for each run and so may have. */
+  readonly hooks?: HookedStep<RunState>;
+  /** Gives the instance for a run, where `target` is only its prototype. */
+  readonly create?: (run: RunState) => AnyHandler;
+  readonly inline?: Inline;
+}
+
+/** Gives every step the same fields in the same order, which keeps the code that reads them fast. */
+export function compiledStep({
+  name,
+  target,
+  async,
+  body,
+  handsBack,
+  hooks,
+  create,
+  inline,
+}: CompiledStep): CompiledStep {
+  return { name, target, async, body, handsBack, hooks, create, inline };
 }
 
 /** Calls one step. */
 export function perform(step: CompiledStep, context: unknown, run: RunState): MaybePromise<Stop | undefined> {
+  let execution: Execution<RunState> | undefined;
   let returned: unknown;
   try {
-    returned = step.target.handle(context, run);
+    const { target, hooks, create } = step;
+    const handler = create ? create(run) : target;
+    if (hooks) execution = enter(hooks, handler, context, run);
+    returned = hooks && !target.handle ? handler.handle?.(context, run) : handler.handle!(context, run);
   } catch (error) {
     return failure(error, step.name);
   }
-  return interpret(step, context, run, returned);
+  return conclude(step, context, run, returned, execution);
+}
+
+/** What follows once a step has returned. `execution` counts only if the step has `hooks`. */
+export function conclude(
+  step: CompiledStep,
+  context: unknown,
+  run: RunState,
+  returned: unknown,
+  execution: Execution<RunState> | undefined,
+): MaybePromise<Stop | undefined> {
+  const ended = returned === undefined && !step.body ? undefined : interpret(step, context, run, returned);
+  if (!step.hooks || !execution!.handler.compensate) return ended;
+  return ended instanceof Promise ? ended.then((stop) => leave(execution!, stop)) : leave(execution!, ended);
 }
 
 /** Reads what a step returned, waiting for it if it is a promise. */
@@ -38,6 +79,20 @@ export function interpret(
   if (!step.async) noteSurprise(step.name, run);
   return Promise.resolve(returned).then(
     (value) => readSettled(step, context, run, value),
+    (error: unknown) => failure(error, step.name),
+  );
+}
+
+/** What a hook returns is not a verdict, but a promise is waited for. */
+export function interpretHook(
+  step: HookedStep<RunState>,
+  run: RunState,
+  returned: unknown,
+): MaybePromise<Stop | undefined> {
+  if (!isThenable(returned)) return undefined;
+  if (!step.async) noteSurprise(step.name, run);
+  return Promise.resolve(returned).then(
+    () => undefined,
     (error: unknown) => failure(error, step.name),
   );
 }
@@ -58,7 +113,7 @@ export function noteSurprise(name: string, run: RunState): void {
 
 function readSettled(step: CompiledStep, context: unknown, run: RunState, value: unknown): Stop | undefined {
   if (!step.body) return readVerdict(value, step.name, run);
-  run.value = (context as AnyCall).result = value;
+  run.holder.value = (context as AnyCall).result = value;
   return undefined;
 }
 

@@ -1,10 +1,16 @@
 import type { ContinuedBlock } from '../run/block';
+import { Ledger } from '../run/ledger';
 import { isThenable } from '../run/maybe-async';
 import type { CompiledStep } from './compiled-step';
+import { isAbandoned } from './hooks';
 import type { Sequence } from './sequence';
 
 /** V8 does not optimise a function much longer than this, and the loop is then as fast. */
 const MAX_STEPS = 128;
+
+// V8 inlines only so much into one function, and its handlers need that. So these spare a run the getter that a view needs.
+export const HOLDER = '(r.outer === undefined ? r : r.holder)';
+const LEDGER = 'r.outer === undefined ? (r.shared ??= new Ledger()) : r.ledger';
 
 /** False under `--disallow-code-generation-from-strings`. */
 let allowed = true;
@@ -14,8 +20,6 @@ let serial = 0;
 export interface GenerateOptions {
   readonly parameters: string;
   readonly statements?: string;
-  /** An expression that calls a woven method's body more directly than its step does. */
-  readonly body?: string;
   /** Names a function in `scope` that is given the result and `r`, and returns the result. */
   readonly closing?: string;
   readonly scope?: Readonly<Record<string, unknown>>;
@@ -45,15 +49,14 @@ export function generate<T>(sequence: Sequence, options: GenerateOptions): T | u
   const give = (result: string): string => `return ${options.closing ? `${options.closing}(${result}, r)` : result};`;
   // `then` may throw to the caller, so every exit leaves the `try` before it is called.
   const source = `
-    const [${steps.map((_, index) => `h${index}`).join(', ')}] = targets;
     return ${async ? 'async ' : ''}function chain(${options.parameters}) {
       ${options.statements ?? ''}
       ${cancellable ? 'const k = r.cancellation;' : ''}
-      let i, v;
+      let i, v, h, e, l;
       returned: {
         interrupted: {
           try {
-            ${steps.map((step, index) => `i = ${index}; ${check} ${callOf(step, index, options)}`).join('\n')}
+            ${steps.map((step, index) => `i = ${index}; ${check} ${callOf(step, index)}`).join('\n')}
             ${rest && check ? `i = ${steps.length}; ${check}` : ''}
           } catch (error) {
             ${give('sequence.threw(c, r, then, i, error)')}
@@ -62,30 +65,45 @@ export function generate<T>(sequence: Sequence, options: GenerateOptions): T | u
         }
         ${give('sequence.from(c, r, then, i)')}
       }
-      ${give('sequence.returned(c, r, then, i, v)')}
+      ${give('sequence.returned(c, r, then, i, v, e)')}
     };`;
-  const targets = steps.map((step) => step.target);
-  return evaluate(source, { targets, sequence, rest: rest?.block, isThenable, isDone, ...options.scope });
+  const scope: Record<string, unknown> = { sequence, rest: rest?.block, isThenable, isDone, isAbandoned, Ledger };
+  for (const [index, { target, hooks, create, inline }] of steps.entries()) {
+    scope[`h${index}`] = create ?? target;
+    if (hooks) scope[`hooks${index}`] = hooks;
+    Object.assign(scope, inline?.scope);
+  }
+  return evaluate(source, { ...scope, ...options.scope });
 }
 
-function callOf({ async, body }: CompiledStep, index: number, options: GenerateOptions): string {
-  const call = `v = ${async ? 'await ' : ''}(${(body && options.body) || `h${index}.handle(c, r)`});`;
-  if (!body) return `${call} if (v !== undefined && v !== true) break returned;`;
-  return `${call} ${async ? '' : 'if (isThenable(v)) break returned;'} r.value = c.result = v;`;
+function callOf({ target, async, body, hooks, create, inline }: CompiledStep, index: number): string {
+  const handler = create ? 'h' : `h${index}`;
+  const handle = `${handler}.handle${hooks && !target.handle ? '?.' : ''}(c, r)`;
+  const call = `v = ${async ? 'await ' : ''}(${inline?.source ?? handle});`;
+  if (body) return `${call} ${async ? '' : 'if (isThenable(v)) break returned;'} ${HOLDER}.value = c.result = v;`;
+  const checked = `${call} if (v !== undefined && v !== true) break returned;`;
+  if (!hooks) return checked;
+  return `${create ? `h = h${index}(r);` : ''}
+    e = { step: hooks${index}, handler: ${handler}, context: c, run: r };
+    if (${handler}.after) (l = ${LEDGER}).newlyEntered = { execution: e, below: l.newlyEntered };
+    ${checked}
+    if (${handler}.compensate) {
+      if (r.outer !== undefined && isAbandoned(r)) break returned;
+      (l = ${LEDGER}).newlySucceeded = { execution: e, below: l.newlySucceeded };
+    }`;
 }
 
 /** Runs `source` with the given names in scope. Returns nothing where code may not be generated. */
 export function evaluate<T>(source: string, scope: Record<string, unknown>): T | undefined {
   if (!allowed) return undefined;
-  const names = Object.keys(scope).join(', ');
   let factory: Function;
   try {
     // Equal sources would share their type feedback, so the serial number keeps each one apart.
-    factory = new Function('scope', `'use strict'; const { ${names} } = scope; ${source} // ${serial++}`);
+    factory = new Function(...Object.keys(scope), `'use strict'; ${source} // ${serial++}`);
   } catch (error) {
     if (!(error instanceof EvalError)) throw error;
     allowed = false;
     return undefined;
   }
-  return factory(scope) as T;
+  return factory(...Object.values(scope)) as T;
 }

@@ -4,7 +4,7 @@ import type { ChainPlan } from '../plan/plan';
 import { giveStop, type ContinuedBlock } from '../run/block';
 import type { Environment } from '../run/environment';
 import { awaitGenerator, cover, isIterator } from '../run/iteration';
-import { andThen, drive, type MaybePromise } from '../run/maybe-async';
+import { andThen, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, type Stop } from '../run/stop';
 import { unwind, type Unwinding } from '../run/unwind';
@@ -38,7 +38,7 @@ export function generatorStart(
     }
 
     const end = (stop: Stop | undefined): MaybePromise<void> =>
-      counted(andThen(drive(unwind(unwinding, context, run, stop)), () => tellObservers?.(stop)));
+      counted(andThen(unwind(unwinding, context, run, stop), () => tellObservers?.(stop)));
     const open = (stop: Stop | undefined): unknown => {
       const result = resultOf(run, stop);
       if (stop?.unsuccessful || !isIterator(result)) {

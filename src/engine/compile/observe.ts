@@ -2,86 +2,132 @@ import type { Ended, HandlerEvent, RunEvent, RunObserver } from '../../contract/
 import type { Outcome } from '../../contract/outcome';
 import { logError } from '../../lifecycle/logger';
 import type { Block } from '../run/block';
-import { andThen, isThenable, type MaybePromise } from '../run/maybe-async';
+import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { outcomeOf, type Stop } from '../run/stop';
 
-type StepLabel = Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'>;
+export type StepLabel = Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'>;
+
+type Event = RunEvent | HandlerEvent;
+
+/** Calls one hook of one observer. */
+type Listener<E> = (event: E) => unknown;
+
+/** The hooks that exist for one kind of event. */
+interface Audience<E> {
+  readonly starts: readonly Listener<E>[];
+  readonly ends: readonly Listener<Ended<E>>[];
+  readonly wrappers: readonly RunObserver[];
+}
+
+/** Steps are instrumented only for an observer that can tell. */
+export function watchesSteps(observer: RunObserver): boolean {
+  return Boolean(observer.onHandlerStart ?? observer.onHandlerEnd ?? observer.wrap);
+}
 
 export function observeRun(observers: readonly RunObserver[], name: string, block: Block): Block {
+  const audience: Audience<RunEvent> = {
+    starts: observers.flatMap((observer) => (observer.onRunStart ? (event) => observer.onRunStart?.(event) : [])),
+    ends: observers.flatMap((observer) => (observer.onRunEnd ? (event) => observer.onRunEnd?.(event) : [])),
+    wrappers: observers.filter((observer) => observer.wrap),
+  };
+  const ended = (event: RunEvent, run: RunState, stop: Stop | undefined): Stop | undefined => {
+    end(audience, event, run, run.outcome ?? outcomeOf(stop, run.value));
+    return stop;
+  };
   return (context, run) => {
-    const { ledger } = run;
     const event: RunEvent = { type: 'run', id: run.id, name, context, startMs: performance.now() };
-    ledger.event = event;
-    tell(observers, run, (observer) => observer.onRunStart?.(event));
-    return andThen(
-      wrapped(observers, event, run, () => block(context, run)),
-      (stop) => {
-        const ended = end(event, ledger.outcome ?? outcomeOf(stop, run.value));
-        tell(observers, run, (observer) => observer.onRunEnd?.(ended));
-        return stop;
-      },
-    );
+    run.ledger.event = event;
+    const stop = begin(audience, event, block, context, run);
+    return stop instanceof Promise ? stop.then((late) => ended(event, run, late)) : ended(event, run, stop);
   };
 }
 
-export function observeStep(observers: readonly RunObserver[], label: StepLabel, block: Block): Block {
+export function observeStep(
+  observers: readonly RunObserver[],
+  { type, name, index, depth }: StepLabel,
+  block: Block,
+): Block {
+  const audience: Audience<HandlerEvent> = {
+    starts: observers.flatMap((observer) =>
+      observer.onHandlerStart ? (event) => observer.onHandlerStart?.(event) : [],
+    ),
+    ends: observers.flatMap((observer) => (observer.onHandlerEnd ? (event) => observer.onHandlerEnd?.(event) : [])),
+    wrappers: observers.filter((observer) => observer.wrap),
+  };
+  const gives = type === 'body' || type === 'around';
+  const ended = (event: HandlerEvent, run: RunState, stop: Stop | undefined): Stop | undefined => {
+    end(audience, event, run, outcomeOf(stop, gives ? run.holder.value : undefined));
+    return stop;
+  };
   return (context, run) => {
     const started = run.ledger.event;
     // A run that began before the observers were attached stays unobserved.
     if (started === undefined) return block(context, run);
-    const event: HandlerEvent = { ...label, run: started, startMs: performance.now() };
-    tell(observers, run, (observer) => observer.onHandlerStart?.(event));
-    return andThen(
-      wrapped(observers, event, run, () => block(context, run)),
-      (stop) => {
-        const gives = label.type === 'body' || label.type === 'around';
-        const ended = end(event, outcomeOf(stop, gives ? run.holder.value : undefined));
-        tell(observers, run, (observer) => observer.onHandlerEnd?.(ended));
-        return stop;
-      },
-    );
+    // Field by field: spreading the label would take twenty times as long as all the rest.
+    const event: HandlerEvent = { type, name, index, depth, run: started, startMs: performance.now() };
+    const stop = begin(audience, event, block, context, run);
+    return stop instanceof Promise ? stop.then((late) => ended(event, run, late)) : ended(event, run, stop);
   };
 }
 
-function end<Event extends RunEvent | HandlerEvent>(event: Event, outcome: Outcome): Ended<Event> {
-  return Object.assign(event, { durationMs: performance.now() - event.startMs, outcome });
+function begin<E extends Event>(
+  { starts, wrappers }: Audience<E>,
+  event: E,
+  block: Block,
+  context: unknown,
+  run: RunState,
+): MaybePromise<Stop | undefined> {
+  for (const listener of starts) tell(listener, event, run);
+  return wrappers.length === 0 ? block(context, run) : wrapped(wrappers, 0, event, run, () => block(context, run));
 }
 
-/** Runs `work` exactly once, inside every observer's `wrap`, whatever those do. */
+function end<E extends Event>({ ends }: Audience<E>, event: E, run: RunState, outcome: Outcome): void {
+  const ended = event as E & { durationMs: number; outcome: Outcome };
+  ended.durationMs = performance.now() - event.startMs;
+  ended.outcome = outcome;
+  for (const listener of ends) tell(listener, ended, run);
+}
+
+/** Runs `work` exactly once, inside the `wrap` of every observer from `index` on, whatever those do. */
 function wrapped(
-  observers: readonly RunObserver[],
-  event: RunEvent | HandlerEvent,
+  wrappers: readonly RunObserver[],
+  index: number,
+  event: Event,
   run: RunState,
   work: () => MaybePromise<Stop | undefined>,
 ): MaybePromise<Stop | undefined> {
-  const index = observers.findIndex((observer) => observer.wrap);
-  if (index === -1) return work();
-  let result: { progress?: MaybePromise<Stop | undefined>; error?: unknown } | undefined;
+  if (index === wrappers.length) return work();
+  let result: { stop?: MaybePromise<Stop | undefined>; error?: unknown } | undefined;
   const proceed = (): void => {
     if (result) return;
     result = {};
     try {
-      result.progress = wrapped(observers.slice(index + 1), event, run, work);
+      result.stop = wrapped(wrappers, index + 1, event, run, work);
     } catch (error) {
       // A stack overflow is the run's error. Thrown through `wrap`, it would pass for the observer's and be dropped.
       result.error = error;
     }
   };
-  tell([observers[index]], run, (observer) => observer.wrap!(event, proceed));
+  tell(() => wrappers[index].wrap?.(event, proceed), event, run);
   proceed();
   if ('error' in result!) throw result.error;
-  return result!.progress;
+  return result!.stop;
 }
 
-function tell(observers: readonly RunObserver[], run: RunState, call: (observer: RunObserver) => unknown): void {
-  const report = (error: unknown): void => logError(run.environment.logger, error, 'An observer threw.');
-  for (const observer of observers) {
-    try {
-      const result = call(observer);
-      if (isThenable(result)) result.then(undefined, report);
-    } catch (error) {
-      report(error);
-    }
+function tell<E>(listener: Listener<E>, event: E, run: RunState): void {
+  try {
+    const result = listener(event);
+    if (isThenable(result)) reportLater(result, run);
+  } catch (error) {
+    report(error, run);
   }
+}
+
+function reportLater(result: PromiseLike<unknown>, run: RunState): void {
+  result.then(undefined, (error: unknown) => report(error, run));
+}
+
+function report(error: unknown, run: RunState): void {
+  logError(run.environment.logger, error, 'An observer threw.');
 }

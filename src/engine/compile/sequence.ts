@@ -1,8 +1,9 @@
 import type { Continuation, ContinuedBlock } from '../run/block';
+import type { Execution } from '../run/ledger';
 import type { MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, Stop } from '../run/stop';
-import { interpret, perform, type CompiledStep } from './compiled-step';
+import { conclude, perform, type CompiledStep } from './compiled-step';
 
 /** Asked before each step. Once it is true the run finishes, as when an HTTP valve has answered. */
 export type IsDone = (context: unknown, run: RunState) => boolean;
@@ -27,8 +28,15 @@ export class Sequence {
   }
 
   /** Carries on after the step at `index` returned `value`. */
-  returned<T>(context: unknown, run: RunState, then: Continuation<T>, index: number, value: unknown): MaybePromise<T> {
-    return this.walk(context, run, then, index + 1, interpret(this.steps[index], context, run, value));
+  returned<T>(
+    context: unknown,
+    run: RunState,
+    then: Continuation<T>,
+    index: number,
+    value: unknown,
+    execution?: Execution<RunState>,
+  ): MaybePromise<T> {
+    return this.walk(context, run, then, index + 1, conclude(this.steps[index], context, run, value, execution));
   }
 
   threw<T>(context: unknown, run: RunState, then: Continuation<T>, index: number, error: unknown): MaybePromise<T> {

@@ -1,19 +1,25 @@
 import { isGeneratorFunction } from 'node:util/types';
-import type { AnyHandler } from '../../contract/handler';
 import { declaresAsync, type StepNode } from '../plan/plan';
 import { withinRun } from '../run/ambient';
 import { giveStop, type Block, type ContinuedBlock } from '../run/block';
-import type { Environment, HandlerSource } from '../run/environment';
-import type { Execution, HookedStep } from '../run/ledger';
-import { andThen, isAsyncFunction, isThenable, type MaybePromise } from '../run/maybe-async';
+import type { Environment } from '../run/environment';
+import type { Execution, Hook, HookedStep } from '../run/ledger';
+import { andThen, isAsyncFunction } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
-import { failure, type Stop } from '../run/stop';
-import { callHook } from '../run/unwind';
-import { Around, type Wrapping } from './around';
-import { handsBackLazy, handsBackSpecial, perform, type CompiledStep } from './compiled-step';
+import { failure } from '../run/stop';
+import type { Wrapping } from './around';
+import { compileAround, withHooks, type AroundBlock } from './around-block';
+import {
+  compiledStep,
+  handsBackLazy,
+  handsBackSpecial,
+  interpretHook,
+  perform,
+  type CompiledStep,
+} from './compiled-step';
 import { compileSequence } from './generate';
 import { startGeneratorAround } from './generator';
-import { observeStep } from './observe';
+import { observeStep, watchesSteps } from './observe';
 import type { ResolvedSteps } from './resolved-steps';
 import { Sequence, type IsDone } from './sequence';
 import type { Place, Supervisor } from './supervisor';
@@ -30,11 +36,10 @@ interface Setting {
   readonly generator?: boolean;
 }
 
-/** Runs one handler, given its instance. */
-type Invoke = (handler: AnyHandler, context: unknown, run: RunState) => MaybePromise<Stop | undefined>;
-
 /** Turns planned steps into functions. All that can be decided before a run is decided here. */
 export class StepCompiler {
+  /** The steps compiled so far that have hooks, or may have. */
+  readonly hooked: { step: HookedStep<RunState>; after: boolean }[] = [];
   private readonly observers: Environment['observers'];
   private readonly isDone: IsDone | undefined;
   private readonly supervisor: Supervisor | undefined;
@@ -43,7 +48,7 @@ export class StepCompiler {
     private readonly steps: ResolvedSteps,
     options: { readonly isDone?: IsDone; readonly supervisor?: Supervisor },
   ) {
-    this.observers = [...steps.environment.observers];
+    this.observers = steps.environment.observers.filter(watchesSteps);
     this.isDone = options.isDone;
     this.supervisor = options.supervisor;
   }
@@ -62,8 +67,7 @@ export class StepCompiler {
     let steps: CompiledStep[] = [];
     let rest: Sequence['rest'];
     let async = promised;
-    const unattended = (): boolean =>
-      nodes.every((node) => node.composite || (!this.steps.isAround(node) && this.isBare(this.steps.sourceOf(node))));
+    const unattended = (): boolean => nodes.every((node) => node.composite || this.isBare(node));
     for (const node of nodes.toReversed()) {
       async ||= this.steps.isAsync(node);
       if (!this.steps.isAround(node)) {
@@ -84,18 +88,25 @@ export class StepCompiler {
   /** A handler's `after` and `compensate`. */
   hooksOf(node: StepNode, depth: number): HookedStep<RunState> {
     const { name } = node;
-    const compile = (type: 'after' | 'compensate'): Block => {
-      const handle = (execution: unknown, run: RunState): unknown => {
-        const { handler, context } = execution as Execution<RunState>;
-        const result =
-          type === 'after' ? handler.after!(context, run.outcome!, run) : handler.compensate!(context, run);
-        // What a hook returns is not a verdict.
-        return isThenable(result) ? Promise.resolve(result).then(() => {}) : undefined;
-      };
-      const step: CompiledStep = { name, target: { handle }, async: this.steps.isAsync(node), body: false };
-      return this.instrument({ node, type, depth }, (execution, run) => perform(step, execution, run));
+    const compile = (type: Hook): Block =>
+      this.instrument({ node, type, depth }, (execution, run) => {
+        try {
+          const { handler, context } = execution as Execution<RunState>;
+          const returned =
+            type === 'after' ? handler.after!(context, run.outcome!, run) : handler.compensate!(context, run);
+          return interpretHook(step, run, returned);
+        } catch (error) {
+          return failure(error, name);
+        }
+      });
+    const step: HookedStep<RunState> = {
+      name,
+      index: this.steps.indexOf(node),
+      async: this.steps.isAsync(node),
+      after: compile('after'),
+      compensate: compile('compensate'),
     };
-    return { name, index: this.steps.indexOf(node), after: compile('after'), compensate: compile('compensate') };
+    return step;
   }
 
   private step(
@@ -105,65 +116,66 @@ export class StepCompiler {
     cleanUp: boolean,
     handsBack: CompiledStep['handsBack'],
   ): CompiledStep {
-    const { name, composite, body = false } = node;
-    if (composite) {
-      const handle = composite.build(
-        node.branches.map(({ label, nodes }) =>
-          this.block(nodes, promised, depth + 1, cleanUp || (composite.name === 'attempt' && label === 'finally')),
-        ),
-      );
-      const step: CompiledStep = { name, target: { handle }, async: this.steps.isAsync(node), body };
-      if (!this.instrumented) return step;
-      const block: Block = (context, run) => perform(step, context, run);
-      return { ...step, target: { handle: this.instrument({ node, type: 'flow', depth }, block) } };
-    }
+    const step = node.composite ? this.flow(node, promised, depth, cleanUp) : this.handler(node, depth, handsBack);
+    if (!this.instrumented) return step;
+    const type = node.composite ? 'flow' : step.body ? 'body' : 'handle';
+    const handle = this.instrument({ node, type, depth }, (context, run) => perform(step, context, run));
+    return compiledStep({ name: step.name, target: { handle }, async: step.async });
+  }
 
-    const source = this.steps.sourceOf(node);
+  private flow(node: StepNode, promised: boolean, depth: number, cleanUp: boolean): CompiledStep {
+    const composite = node.composite!;
+    const handle = composite.build(
+      node.branches.map(({ label, nodes }) =>
+        this.block(nodes, promised, depth + 1, cleanUp || (composite.name === 'attempt' && label === 'finally')),
+      ),
+    );
+    return compiledStep({ name: node.name, target: { handle }, async: this.steps.isAsync(node) });
+  }
+
+  private handler(node: StepNode, depth: number, handsBack: CompiledStep['handsBack']): CompiledStep {
+    const { shape, create } = this.steps.sourceOf(node);
     // A handler whose only async method is a hook has nothing to wait for while the chain runs.
-    const async = isAsyncFunction(source.shape.handle) || (node.async && !declaresAsync(source.shape));
-    if (this.isBare(source)) return { name, target: source.shape as CompiledStep['target'], async, body, handsBack };
-    const invoke: Invoke = (handler, context, run) =>
-      perform({ name, target: handler as CompiledStep['target'], async, body, handsBack }, context, run);
-    const handle = this.instrument({ node, type: body ? 'body' : 'handle', depth }, this.track(node, depth, invoke));
-    return { name, target: { handle }, async, body: false };
+    const async = isAsyncFunction(shape.handle) || (node.async && !declaresAsync(shape));
+    const { name, body = false, inline } = node;
+    return compiledStep({
+      name,
+      target: shape,
+      async,
+      body,
+      handsBack,
+      hooks: this.hooksIfAny(node, depth),
+      create,
+      inline,
+    });
   }
 
   private around(node: StepNode, depth: number, wrapping: Wrapping, generator = false): ContinuedBlock {
-    const source = this.steps.sourceOf(node);
-    const iterates = generator && isGeneratorFunction(source.shape.around);
-    if (this.isBare(source) && !iterates)
-      return (context, run, then) => new Around(wrapping, context, run, then).start(source.shape);
-    const invoke: Invoke = iterates
-      ? (handler, context, run) => startGeneratorAround(handler, node.name, wrapping.rest, context, run)
-      : (handler, context, run) => new Around(wrapping, context, run, giveStop).start(handler);
-    const block = this.instrument({ node, type: 'around', depth }, this.track(node, depth, invoke));
+    const { shape, create } = this.steps.sourceOf(node);
+    const wrap: AroundBlock =
+      generator && isGeneratorFunction(shape.around)
+        ? (context, run, then, handler = shape) =>
+            then(context, run, startGeneratorAround(handler, node.name, wrapping.rest, context, run))
+        : compileAround(wrapping, shape);
+    const hooks = this.hooksIfAny(node, depth);
+    const continued = hooks ? withHooks(wrap, hooks, create ?? (() => shape)) : wrap;
+    if (!this.instrumented) return continued;
+    const block = this.instrument({ node, type: 'around', depth }, (context, run) => continued(context, run, giveStop));
     return (context, run, then) => andThen(block(context, run), (stop) => then(context, run, stop));
   }
 
-  /** Finds the handler's instance for this run, and records the execution for `after` and `compensate`. */
-  private track(node: StepNode, depth: number, invoke: Invoke): Block {
-    const source = this.steps.sourceOf(node);
-    const step = this.hooksOf(node, depth);
-    return (context, run) => {
-      let handler = source.shape;
-      try {
-        if (source.create) handler = source.create(run);
-      } catch (error) {
-        return failure(error, node.name);
-      }
-      if (!handler.after && !handler.compensate) return invoke(handler, context, run);
+  /** Whether nothing stands between the chain and a handler, and nothing of the handler waits for the run's end. */
+  private isBare(node: StepNode): boolean {
+    const { shape, create } = this.steps.sourceOf(node);
+    return !this.instrumented && !create && !shape.around && !shape.after && !shape.compensate;
+  }
 
-      const execution: Execution<RunState> = { step, handler, context, run };
-      if (handler.after) run.ledger.entered.push(execution);
-      if (!handler.compensate) return invoke(handler, context, run);
-      return andThen(invoke(handler, context, run), (stop) => {
-        if (stop?.unsuccessful) return stop;
-        // Its `timeout` has given up on it, so it is undone whatever has become of the run.
-        if (run.nearest((locals) => locals.abandoned)) return andThen(callHook(execution, 'compensate'), () => stop);
-        run.ledger.succeeded.push(execution);
-        return stop;
-      });
-    };
+  private hooksIfAny(node: StepNode, depth: number): HookedStep<RunState> | undefined {
+    const { shape, create } = this.steps.sourceOf(node);
+    if (!create && !shape.after && !shape.compensate) return undefined;
+    const hooks = this.hooksOf(node, depth);
+    this.hooked.push({ step: hooks, after: Boolean(shape.after) });
+    return hooks;
   }
 
   /** Puts around a block, from the inside out, the ambient run, the observers and the supervisor. */
@@ -177,12 +189,8 @@ export class StepCompiler {
     return this.supervisor?.supervise(place, result) ?? result;
   }
 
-  private get instrumented(): boolean {
+  /** Whether anything stands between the chain and its handlers. */
+  get instrumented(): boolean {
     return this.steps.environment.ambient || this.observers.length > 0 || this.supervisor !== undefined;
-  }
-
-  /** Whether the chain can call the handler with nothing in between. */
-  private isBare({ shape, create }: HandlerSource): boolean {
-    return !this.instrumented && !create && !shape.after && !shape.compensate;
   }
 }

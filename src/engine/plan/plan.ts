@@ -4,6 +4,12 @@ import type { CallSite } from '../../errors/call-site';
 import { isAsyncFunction } from '../run/maybe-async';
 import { Composite, type CompositeSpec, type StepEntry } from './composite';
 
+/** An expression that does what a step's `handle` does, more directly. It finds the context in `c`, and the names in `scope`. */
+export interface Inline {
+  readonly source: string;
+  readonly scope: Readonly<Record<string, unknown>>;
+}
+
 /** A step, understood but not yet constructed. */
 export interface StepNode {
   readonly name: string;
@@ -19,6 +25,7 @@ export interface StepNode {
   readonly branches: readonly { readonly label: string; readonly nodes: readonly StepNode[] }[];
   /** Marks a woven method's body: what it returns is the result, not a verdict. */
   readonly body?: boolean;
+  readonly inline?: Inline;
   /** Where a top-level step stands in its chain, and why it is there. */
   readonly placement?: { readonly order?: number; readonly reason: string };
 }

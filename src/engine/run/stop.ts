@@ -37,7 +37,14 @@ const NONE: readonly unknown[] = Object.freeze([]);
 
 /** `value` is the result of a chain that nothing stopped. */
 export function outcomeOf(stop: Stop | undefined, value: unknown, suppressed: readonly unknown[] = NONE): Outcome {
-  if (stop === undefined) return { status: 'completed', ok: true, value, handler: undefined, suppressed };
+  return stop === undefined ? completed(value, suppressed) : stopped(stop, value, suppressed);
+}
+
+export function completed(value: unknown, suppressed: readonly unknown[]): Outcome {
+  return { status: 'completed', ok: true, value, handler: undefined, suppressed };
+}
+
+function stopped(stop: Stop, value: unknown, suppressed: readonly unknown[]): Outcome {
   const { handler } = stop;
   switch (stop.kind) {
     case 'finish':

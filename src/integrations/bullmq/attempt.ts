@@ -4,7 +4,7 @@ import { observeRun } from '../../engine/compile/observe';
 import type { Block } from '../../engine/run/block';
 import { Canceller } from '../../engine/run/cancellation';
 import type { Execution } from '../../engine/run/ledger';
-import { andThen, drive, type MaybePromise } from '../../engine/run/maybe-async';
+import { andThen, type MaybePromise } from '../../engine/run/maybe-async';
 import type { RunState } from '../../engine/run/run-state';
 import { failure, outcomeOf, Stop } from '../../engine/run/stop';
 import { callHook, unwind } from '../../engine/run/unwind';
@@ -221,7 +221,7 @@ export class Attempt extends DurableRun {
   }
 
   private async unwind<T extends Stop | undefined>(stop: T, tail: readonly Block[]): Promise<T> {
-    await drive(unwind({ woven: false, async: true, tail }, this.job.snapshot.context, this, stop));
+    await unwind({ woven: false, async: true, tail }, this.job.snapshot.context, this, stop);
     return stop;
   }
 
