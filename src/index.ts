@@ -26,8 +26,10 @@ export { breakOut, finish, reject, type Ending, type Verdict } from './contract/
 export { Bean } from './decorators/bean';
 export { Component, Configuration, Observer, Service } from './decorators/component';
 export { all, optional } from './decorators/dependency';
+export { Parse } from './decorators/parse';
 export { Pipeline } from './decorators/pipeline';
 export { provide, type Provider } from './decorators/provide';
+export { provideConfig } from './decorators/provide-config';
 export { everyRoute, route, RouteTable, type Route } from './decorators/route';
 export { Validate } from './decorators/validate';
 
@@ -60,4 +62,5 @@ export { handlerStats, type HandlerStats } from './observers/handler-stats';
 export { runRecorder, type RecordedRun, type RunRecorder } from './observers/recorder';
 export { stepLogger } from './observers/step-logger';
 
+export { schemaOf } from './validation/schema';
 export { validate } from './validation/validate';

@@ -45,6 +45,12 @@ export function definedNode(definition: ProviderDefinition, report: Report): Pro
   const name = nameOf(identifier);
   if (useClass) return { ...classNode(useClass, report, definition), identifier, name, site };
   if (useToken) return aliasNode(identifier, useToken, site);
+  if (definition.read) {
+    const value = definition.read((message) => {
+      report({ kind: 'invalid-setting', message, involved: involve({ name, site }) });
+    });
+    return valueNode(identifier, () => value, site);
+  }
   if (!useFactory) return valueNode(identifier, () => useValue, site);
   const needs = listedNeeds(deps, useFactory.length, unknownIn(`The factory of ${name}`, site, report));
   const make = (args: unknown[]): unknown => useFactory(...args);

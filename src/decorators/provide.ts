@@ -32,6 +32,8 @@ export interface ProviderDefinition extends ProviderOptions {
   readonly useToken?: Identifier;
   readonly useClass?: Class<object>;
   readonly useFactory?: (...args: unknown[]) => unknown;
+  /** Gives a value while the wiring is checked, so that what is wrong with it is listed with the rest. */
+  readonly read?: (complain: (message: string) => void) => unknown;
 }
 
 const USES = ['useValue', 'useToken', 'useClass', 'useFactory'];

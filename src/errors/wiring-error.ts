@@ -8,6 +8,7 @@ export interface WiringProblem {
     | 'invalid-declaration'
     | 'import-cycle'
     | 'invalid-handler'
+    | 'invalid-setting'
     | 'unknown-method'
     | 'no-handler'
     | 'order-tie'

@@ -1,19 +1,25 @@
+import { runInNewContext } from 'node:vm';
 import { Type } from 'class-transformer';
 import {
   Equals,
   IsEmail,
   IsInt,
   IsOptional,
-  MaxLength,
+  IsArray,
+  IsString,
+  useContainer,
+  Validate as Constraint,
+  ValidatorConstraint,
   registerDecorator,
   ValidateIf,
   ValidateNested,
   ValidatePromise,
 } from 'class-validator';
 import { createChain, Service, validate, Validate } from 'pipeweave';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { z } from 'zod';
 import { start, thrownBy } from '../support/app';
+import { check, checkAsync, messagesOf, pathsOf } from './support';
 
 class Line {
   @IsInt({ message: '$value is no number' }) count: unknown;
@@ -26,8 +32,6 @@ class Order {
 const line = z.object({ count: z.number() });
 const schemas = { 'class-validator': Order, zod: z.object({ email: z.email(), first: line, lines: z.array(line) }) };
 const good = { email: 'a@example.com', first: { count: 1 }, lines: [{ count: 2 }] };
-const check = (schema, value) => createChain().addLast(validate(schema)).runSync(value);
-const pathsOf = (outcome) => outcome.reason.fields.map(({ path }) => path);
 
 for (const [name, schema] of Object.entries(schemas)) {
   it(`${name}: lists every path and never a value, for plain JSON and instances`, () => {
@@ -74,10 +78,6 @@ it('says what to add when the class of a nested value is unknown, or a class has
     @ValidateNested({ each: true }) lines: Line[];
   }
   expect(check(Vague, { lines: [{}] }).error.message).toContain('@Type(() => X)');
-  class Choosy {
-    @ValidateNested() @Type((options) => options!.object.type) line: Line;
-  }
-  expect(() => check(Choosy, { line: {} })).toThrow('discriminator');
   expect(() => validate(class Bare {})).toThrow('no class-validator decorators');
 });
 
@@ -92,52 +92,6 @@ it("validates a service method's arguments with one decorator", async () => {
   const shop = (await start({ components: [Shop] })).get(Shop);
   expect(shop.add({ count: 1 }, null, 'fine')).toBe('fine');
   expect(pathsOf(thrownBy(() => shop.add({}, null, 1)))).toEqual(['0.count', '2']);
-});
-
-describe('messages', () => {
-  const messagesOf = (schema, value) => check(schema, value).reason.fields.map(({ message }) => message);
-  const saying = (message, path = []) => ({
-    '~standard': { vendor: 'test', validate: (value) => ({ issues: [{ message: message(value), path }] }) },
-  });
-
-  it("mask $value in a constraint's default message", () => {
-    class Card {}
-    const validator = { validate: () => false, defaultMessage: () => '$value is no $property' };
-    registerDecorator({ target: Card, propertyName: 'cvc', name: 'cvc', validator });
-    expect(messagesOf(Card, { cvc: 123 })).toEqual(['*** is no cvc']);
-  });
-
-  it('are computed from the real value, and do not show it', () => {
-    class Form {
-      @MaxLength(1, { message: ({ value }) => `${value} has ${value.length} letters` }) pin: string;
-      @IsInt({ each: true, message: ({ value }) => `not numbers: ${value.join(' ')}` }) codes: unknown[];
-    }
-    expect(messagesOf(Form, { pin: 'et', codes: ['x', 'hush'] })).toEqual([
-      '*** has 2 letters',
-      'not numbers: *** ***',
-    ]);
-  });
-
-  it.each([
-    ['abc', (value) => `got '${value}'`, "got '***'"],
-    ['hush\n"hush"', JSON.stringify, '"***"'],
-    [12345n, String, '***'],
-    [{ user: { keys: ['hush', 'hush-more'] } }, JSON.stringify, '{"user":{"keys":["***","***"]}}'],
-    [undefined, () => 'must not be ""', 'must not be ""'],
-  ])('mask the value however it is written (%#)', (value, message, expected) => {
-    expect(messagesOf(saying(message), value)).toEqual([expected]);
-  });
-
-  it('mask a value in a Map, and in data that holds itself', () => {
-    const data = new Map<string, unknown>([['key', 'hush']]);
-    data.set('self', data);
-    expect(
-      messagesOf(
-        saying(() => 'got hush', ['key']),
-        data,
-      ),
-    ).toEqual(['got ***']);
-  });
 });
 
 describe('a class', () => {
@@ -209,5 +163,177 @@ describe('a class', () => {
           .run({ name: Promise.resolve('x') }),
       ),
     ).toEqual(['name']);
+  });
+});
+
+it('leaves the index out of paths when asked to', async () => {
+  @Service()
+  class Shop {
+    @Validate(undefined, Line)
+    indexed(_id: number, _line: unknown) {}
+    @Validate(undefined, Line, { indexed: false })
+    bare(_id: number, _line: unknown) {}
+  }
+  const shop = (await start({ components: [Shop] })).get(Shop);
+  expect(pathsOf(thrownBy(() => shop.indexed(1, {})))).toEqual(['1.count']);
+  expect(pathsOf(thrownBy(() => shop.bare(1, {})))).toEqual(['count']);
+  expect(() => Validate(Line, { indexed: 'no' } as never)).toThrow('true or false');
+  expect(() => Validate(Line, undefined, { indexed: false })).toThrow('last schema');
+});
+
+describe('defaults', () => {
+  class Payment {
+    kind = 'transfer';
+    @ValidateIf((payment) => payment.kind === 'transfer') @IsEmail() payee: string;
+    @IsInt() cents = 100;
+    @IsOptional() @IsInt() tip = 0;
+  }
+
+  it('are seen by the conditions of other fields', () => {
+    expect(pathsOf(check(Payment, { cents: 1, payee: 'junk' }))).toEqual(['payee']);
+    expect(check(Payment, { cents: 1, kind: 'cash' }).ok).toBe(true);
+  });
+
+  it('do not stand in for a value that the method would lack', () => {
+    const data = Object.freeze({ payee: good.email });
+    expect(pathsOf(check(Payment, data))).toEqual(['cents']);
+  });
+
+  it.each([
+    (_self, data) => data.count,
+    (self) => Object.freeze(self),
+  ])('are done without where the constructor gives nothing to fill (%#)', (construct) => {
+    class Strict {
+      @IsInt() count: number;
+      constructor(data) {
+        construct(this, data);
+      }
+    }
+    expect(check(Strict, { count: 1 }).ok).toBe(true);
+    expect(pathsOf(check(Strict, { count: 'x' }))).toEqual(['count']);
+  });
+});
+
+describe('nested data', () => {
+  it('may be lists of lists, with empty ones among them', () => {
+    class Grid {
+      @IsArray({ each: true }) @ValidateNested({ each: true }) @Type(() => Line) rows: Line[][];
+    }
+    expect(check(Grid, { rows: [[]] }).ok).toBe(true);
+    expect(check(Order, { ...good, lines: [[], [{ count: 1 }]] }).ok).toBe(true);
+    expect(pathsOf(check(Grid, { rows: [[{ count: 1 }, {}]] }))).toEqual(['rows.0.1.count']);
+    expect(messagesOf(check(Order, { ...good, lines: [{ count: 1 }, []] }))).toEqual(['must be an object']);
+  });
+
+  it('must be a list where one is declared, unless its condition is false', () => {
+    class Basket {
+      @ValidateIf((basket) => basket.open) @ValidateNested() @Type(() => Line) lines: Line[];
+    }
+    expect(messagesOf(check(Basket, { open: true, lines: { count: 1 } }))).toEqual(['must be an array']);
+    expect(check(Basket, { open: false, lines: {} }).ok).toBe(true);
+  });
+
+  it('gets the class that its @Type chooses from the data', () => {
+    class Box {
+      @ValidateNested() @Type((help) => (help!.object.holds === 'order' ? Order : Line)) content: unknown;
+    }
+    expect(check(Box, { holds: 'order', content: good }).ok).toBe(true);
+    expect(pathsOf(check(Box, { holds: 'line', content: good }))).toEqual(['content.count']);
+  });
+
+  it('may name a class that is declared after the method', async () => {
+    class Early {
+      @ValidateNested() @Type(() => Late) late: unknown;
+    }
+    const step = validate(Early);
+    class Late extends Line {}
+    expect(pathsOf(await createChain().addLast(step).run({ late: {} }))).toEqual(['late.count']);
+  });
+
+  it('is not taken for an empty object when it is a promise or a date', () => {
+    class Loose {
+      @IsOptional() @IsInt() count: number;
+    }
+    class Holder {
+      @ValidateNested() loose: Loose;
+    }
+    expect(pathsOf(check(Holder, { loose: Promise.resolve({ count: 'x' }) }))).toEqual(['loose']);
+    expect(pathsOf(check(Holder, { loose: new Date() }))).toEqual(['loose']);
+  });
+});
+
+it('rejects what makes a setter throw by its rules', () => {
+  class Name {
+    #text: string;
+    @IsString() get text() {
+      return this.#text;
+    }
+    set text(text) {
+      this.#text = text.trim();
+    }
+  }
+  expect(check(Name, { text: ' a ' }).ok).toBe(true);
+  expect(messagesOf(check(Name, { text: 5 }))).toEqual(['text must be a string']);
+});
+
+describe('a constraint class', () => {
+  it('runs even without @ValidatorConstraint', () => {
+    class Never {
+      validate() {
+        return false;
+      }
+    }
+    class Form {
+      @Constraint(Never, { message: 'no' }) name: string;
+    }
+    expect(messagesOf(check(Form, {}))).toEqual(['no']);
+  });
+
+  it('comes from the container that is set at the time', () => {
+    @ValidatorConstraint()
+    class Open {
+      constructor(readonly open = false) {}
+      validate() {
+        return this.open;
+      }
+    }
+    class Form {
+      @Constraint(Open) name: string;
+    }
+    const chain = createChain().addLast(validate(Form));
+    expect(chain.runSync({}).ok).toBe(false);
+    useContainer({ get: (type) => (type === Open ? new Open(true) : undefined) }, { fallback: true });
+    onTestFinished(() => useContainer(undefined as never));
+    expect(chain.runSync({}).ok).toBe(true);
+  });
+
+  it('fails the run when it throws, and leaves no rejection unhandled', async () => {
+    class Form {}
+    const throwing = [() => Promise.reject(new Error('first')), () => JSON.parse('{')];
+    for (const validate of throwing) registerDecorator({ target: Form, propertyName: 'name', validator: { validate } });
+    expect((await checkAsync(Form, {})).error.name).toBe('SyntaxError');
+  });
+});
+
+describe('from another realm, as under Jest', () => {
+  const foreign = (value) => runInNewContext('Promise').resolve(value);
+
+  it("a schema's promise is awaited", async () => {
+    const schema = { '~standard': { vendor: 'test', validate: () => foreign({ issues: [{ message: 'no' }] }) } };
+    expect(messagesOf(await checkAsync(schema, {}))).toEqual(['no']);
+  });
+
+  it("a constraint's promise and a promised value are awaited", async () => {
+    class Form {
+      @ValidatePromise() @IsInt() count: unknown;
+    }
+    registerDecorator({ target: Form, propertyName: 'name', validator: { validate: () => foreign(false) } });
+    expect(pathsOf(await checkAsync(Form, { count: foreign(1) }))).toEqual(['name']);
+    expect(pathsOf(await checkAsync(Form, { count: foreign('x') }))).toEqual(['count', 'name']);
+  });
+
+  it('objects and maps are looked into', () => {
+    const data = runInNewContext('({ email: "a@example.com", first: { count: 1 }, lines: new Map([["k", {}]]) })');
+    expect(pathsOf(check(Order, data))).toEqual(['lines.k.count']);
   });
 });
