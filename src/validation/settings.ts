@@ -22,7 +22,7 @@ export function readSettings(type: Class<object>, source: Settings, complain: Co
     const result = checker.isAsync() ? undefined : checker.check(data);
     if (!result || isThenable(result)) {
       result?.catch(() => {});
-      complain(`${type.name} has an async rule, but settings are read before anything starts. Check that in onInit.`);
+      complain(`${type.name} has an async rule, but settings are read before anything starts. Check that in onStart.`);
     } else if (result.issues) {
       reader.explain(type, result.issues);
     } else {

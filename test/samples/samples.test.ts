@@ -29,6 +29,13 @@ it('model-builder rounds in a slotted step, and times every ending', async () =>
   ]);
 });
 
+it('bookings parses one request, and lists the faults of another', async () => {
+  expect(await linesOf('bookings')).toEqual([
+    'ada@example.com arrives on 2030-05-01, and owes 9000 cents.',
+    'Rejected by parse: email: email must be an email; arrival: arrival must be a Date instance',
+  ]);
+});
+
 it('order-preview prices and refuses', async () => {
   expect(await linesOf('order-preview')).toEqual([
     '2 tea: 900 cents',

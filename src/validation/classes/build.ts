@@ -24,19 +24,30 @@ function buildOnce(model: Model, data: Data, walk: Walk, depth: number): Data {
 function build(model: Model, data: Data, walk: Walk, depth: number): Data {
   if (data instanceof model.type) {
     if (!model.models.mode.parse) return withInstancesInside(model.models.ofInstance(data), data, walk, depth + 1);
-    return fillAll(model, data, walk, depth + 1);
+    return fillInOrder(model, data, walk, depth + 1);
   }
   model.build ??= compile(model);
   return model.build(data, walk, depth + 1);
 }
 
 function compile(model: Model): Build {
-  const generated = generateBuild(model, { fill, addUnknown, convert });
-  return generated ?? ((data, walk, depth) => fillAll(model, data, walk, depth));
+  if (model.fields.some(({ access }) => access === 'setter')) {
+    return (data, walk, depth) => fillInOrder(model, data, walk, depth);
+  }
+  const each: Build = (data, walk, depth) => {
+    const object = model.create();
+    for (const field of model.fields) fill(model, field, object, data, walk, depth);
+    if (model.models.mode.unknown === 'strip') return object;
+    for (const key of Object.keys(data)) {
+      if (!model.bySource.has(key)) addUnknown(model, key, object, data, walk, depth);
+    }
+    return object;
+  };
+  return generateBuild(model, { fill, addUnknown, convert }) ?? each;
 }
 
-/** In the order of the data, as class-transformer calls setters. */
-function fillAll(model: Model, data: Data, walk: Walk, depth: number): Data {
+/** In the order of the data, as class-transformer calls setters. An instance's own members are not unknown keys. */
+function fillInOrder(model: Model, data: Data, walk: Walk, depth: number): Data {
   const object = model.create();
   const isInstance = data instanceof model.type;
   const unfilled = new Set(model.fields);
@@ -63,9 +74,9 @@ function fill(model: Model, field: Field, object: Data, data: Data, walk: Walk, 
     if (!mode.parse && Object.hasOwn(data, key)) refuse(object, key, 'is computed, and must not be given', walk);
     return;
   }
-  const given = source in Object.prototype && !Object.hasOwn(data, source) ? undefined : data[source];
-  const value = mode.parse ? parsed(model, field, given, object, data, walk, depth) : undefined;
+  const given = field.isInherited && !Object.hasOwn(data, source) ? undefined : data[source];
   if (mode.parse) {
+    const value = parsed(model, field, given, object, data, walk, depth);
     if (value !== undefined) assign(model, field, object, value, walk);
   } else if (given !== undefined || Object.hasOwn(data, source)) {
     assign(model, field, object, converted(model, field, given, object, data, walk, depth), walk);

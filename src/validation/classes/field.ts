@@ -41,6 +41,8 @@ export interface Field extends Rules, Mapping {
   /** The name of the class. */
   readonly owner: string;
   readonly access: Access;
+  /** Whether every object has a member by its name, such as `valueOf`. */
+  readonly isInherited: boolean;
   readonly content: Content | undefined;
   /** Absent where nothing says. */
   readonly isList: boolean | undefined;
@@ -72,12 +74,17 @@ export function readField(type: Class, key: string, declared: Rules, mode: Mode,
 
   const scalar = mapping.transforms.length === 0 ? (content?.scalar ?? coerced) : undefined;
   return {
-    ...declared,
-    ...mapping,
+    conditions: declared.conditions,
+    nested: declared.nested,
+    promised: declared.promised,
+    source: mapping.source,
+    exposed: mapping.exposed,
+    transforms: mapping.transforms,
     rules,
     key,
     owner: type.name,
     access: accessOf(type, key),
+    isInherited: (mapping.source ?? key) in Object.prototype,
     content,
     isList,
     holdsLists: rules.some((rule) => rule.each && LIST_RULE.test(rule.name)),

@@ -24,8 +24,7 @@ class Scope {
 
 export function generateBuild(model: Model, helpers: Helpers<'fill' | 'addUnknown' | 'convert'>): Build | undefined {
   const { fields, models, type } = model;
-  // Setters are called in the order of the data, which only the loop knows.
-  if (fields.length > MAX_FIELDS || fields.some(({ access }) => access === 'setter')) return undefined;
+  if (fields.length > MAX_FIELDS) return undefined;
   const scope = new Scope();
   const known = [...model.bySource.keys()].map((key) => `key !== ${scope.name(key)} && `).join('');
   const unknown = `for (const key in data) {
@@ -44,7 +43,7 @@ export function generateBuild(model: Model, helpers: Helpers<'fill' | 'addUnknow
 function fillingOf(field: Field, { models: { mode } }: Model, scope: Scope): string {
   const { key, source, access, content, transforms } = field;
   const fill = `fill(model, ${scope.name(field)}, object, data, walk, depth);`;
-  const isCopied = access === 'plain' && source === key && !(key in Object.prototype);
+  const isCopied = access === 'plain' && source === key && !field.isInherited;
   if (!isCopied || transforms.length > 0 || content?.choose || mode.coerce) return fill;
   const name = scope.name(key);
   const result = content ? `convert(models, ${scope.name(content)}, value, walk, depth, true)` : 'value';
