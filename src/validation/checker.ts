@@ -8,8 +8,7 @@ export interface Fault {
 
 /** The form is Standard Schema's. */
 export type Checked<T = unknown> =
-  | { readonly value: T; readonly issues?: undefined }
-  | { readonly issues: readonly Fault[] };
+  { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly Fault[] };
 
 /** What classes and Standard Schemas are both turned into. */
 export interface Checker {

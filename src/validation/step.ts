@@ -54,7 +54,8 @@ export class ValidationStep<Context> extends Composite<Context> {
       results.push(result);
     }
     if (results.some(({ issues }) => issues)) return reject(this.failureOf(results));
-    for (let at = 0; at < results.length; at++) this.parts[at].store?.(context, (results[at] as { value: unknown }).value);
+    for (let at = 0; at < results.length; at++)
+      this.parts[at].store?.(context, (results[at] as { value: unknown }).value);
     return undefined;
   }
 

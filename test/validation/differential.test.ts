@@ -110,12 +110,17 @@ function dataFor(levels, required: string[]) {
 const cases = (required: string[]) =>
   fc
     .array(level, { minLength: 1, maxLength: 3 })
-    .chain((levels) => fc.tuple(fc.constant(levels), fc.array(dataFor(levels, required), { minLength: 4, maxLength: 4 })));
+    .chain((levels) =>
+      fc.tuple(fc.constant(levels), fc.array(dataFor(levels, required), { minLength: 4, maxLength: 4 })),
+    );
 
 function declare(type, { flat, nested }, inner, transforms: boolean) {
   const decorate = (key, decorators) => decorators.forEach((decorator) => decorator(type.prototype, key));
   for (const { key, rules, conditions, transformed } of flat) {
-    decorate(key, conditions.map(({ name, scope }) => CONDITIONS[name](scope)));
+    decorate(
+      key,
+      conditions.map(({ name, scope }) => CONDITIONS[name](scope)),
+    );
     for (const { name, scope, each, onlyIfStrict, message } of rules) {
       const validateIf = onlyIfStrict ? (object) => object.mode === 'strict' : undefined;
       decorate(key, [RULES[name]({ ...scope, ...MESSAGES[message], each, validateIf })]);
@@ -125,7 +130,10 @@ function declare(type, { flat, nested }, inner, transforms: boolean) {
   }
   for (const { key, conditions, scope } of inner ? nested : []) {
     Reflect.defineMetadata('design:type', NESTED[key] === Object ? inner : NESTED[key], type.prototype, key);
-    decorate(key, conditions.map(({ name, scope }) => CONDITIONS[name](scope)));
+    decorate(
+      key,
+      conditions.map(({ name, scope }) => CONDITIONS[name](scope)),
+    );
     decorate(key, [library.ValidateNested({ ...scope, each: key !== 'one' && key !== 'later' }), Type(() => inner)]);
     if (key === 'later') decorate(key, [library.ValidatePromise(scope)]);
   }
@@ -157,7 +165,10 @@ function classOf(levels, transforms: boolean) {
 function linesOf(errors, parent: string[] = []): string[] {
   return errors.flatMap(({ property, constraints = {}, children = [] }) => {
     const path = property === undefined ? parent : [...parent, property];
-    return [...Object.values(constraints).map((message) => `${path.join('.')}: ${message}`), ...linesOf(children, path)];
+    return [
+      ...Object.values(constraints).map((message) => `${path.join('.')}: ${message}`),
+      ...linesOf(children, path),
+    ];
   });
 }
 

@@ -28,9 +28,21 @@ describe.each([
   ['schemaOf', schemaOf(Tree)],
 ])('%s', (_name, schema) => {
   it('takes 256 levels and no more', () => {
-    expect(check(schema, nest(256, (next) => ({ next }))).ok).toBe(true);
+    expect(
+      check(
+        schema,
+        nest(256, (next) => ({ next })),
+      ).ok,
+    ).toBe(true);
     for (const levels of [257, 100_000]) {
-      expect(messagesOf(check(schema, nest(levels, (next) => ({ next }))))).toEqual(TOO_DEEP);
+      expect(
+        messagesOf(
+          check(
+            schema,
+            nest(levels, (next) => ({ next })),
+          ),
+        ),
+      ).toEqual(TOO_DEEP);
     }
     expect(messagesOf(check(schema, { next: nest(100_000, (inner) => [inner]) }))).toEqual(TOO_DEEP);
   });
@@ -43,7 +55,12 @@ describe.each([
   });
 
   it('takes time by the parts of shared data, not by its paths', () => {
-    expect(check(schema, nest(200, (inner) => ({ size: 1, next: inner, other: inner }))).ok).toBe(true);
+    expect(
+      check(
+        schema,
+        nest(200, (inner) => ({ size: 1, next: inner, other: inner })),
+      ).ok,
+    ).toBe(true);
     expect(check(schema, { next: nest(200, (inner) => [inner, inner]) }).ok).toBe(true);
     expect(visits).toBeLessThan(20_000);
   });
@@ -56,7 +73,10 @@ describe.each([
 
   it('stops after 100 faults, and says so', () => {
     const withFaults = (length) => check(schema, { next: Array.from({ length }, () => ({ size: 'x' })) });
-    expect(messagesOf(withFaults(50_000)).slice(99)).toEqual(['size must be an integer number', 'has more than 100 faults']);
+    expect(messagesOf(withFaults(50_000)).slice(99)).toEqual([
+      'size must be an integer number',
+      'has more than 100 faults',
+    ]);
     expect(visits).toBeLessThan(200);
     expect(pathsOf(withFaults(100)).slice(99)).toEqual(['next.99.size']);
   });
@@ -86,7 +106,14 @@ it('rejects a cycle that goes through a promise', async () => {
 });
 
 it('rejects what overflows the stack of a Standard Schema', () => {
-  expect(messagesOf(check(ZodTree, nest(100_000, (next) => ({ next }))))).toEqual(TOO_DEEP);
+  expect(
+    messagesOf(
+      check(
+        ZodTree,
+        nest(100_000, (next) => ({ next })),
+      ),
+    ),
+  ).toEqual(TOO_DEEP);
   const endless = (value) => endless(value.next ?? value) + 1;
   const schema = { '~standard': { vendor: 'test', validate: endless } };
   const loop = new Tree();

@@ -119,6 +119,8 @@ describe('the wording stays whole', () => {
     [z.number().lt(1000), 1000],
     [z.enum(['administrator', 'guest']), 'admin'],
   ])("in zod's messages (%#)", (schema, value) => {
-    expect(said(z.object({ field: schema }), { field: value })).toEqual([schema.safeParse(value).error!.issues[0].message]);
+    expect(said(z.object({ field: schema }), { field: value })).toEqual([
+      schema.safeParse(value).error!.issues[0].message,
+    ]);
   });
 });

@@ -165,10 +165,9 @@ describe('a class', () => {
 
 describe('schemaOf', () => {
   it('rejects unknown keys at any depth when asked to', () => {
-    expect(faultsOf(NewUser, { name: 'a', isAdmin: true, address: { city: 'b', x: 1 } }, { unknown: 'reject' })).toEqual([
-      'isAdmin: property isAdmin should not exist',
-      'address.x: property x should not exist',
-    ]);
+    expect(
+      faultsOf(NewUser, { name: 'a', isAdmin: true, address: { city: 'b', x: 1 } }, { unknown: 'reject' }),
+    ).toEqual(['isAdmin: property isAdmin should not exist', 'address.x: property x should not exist']);
   });
 
   it('drops a field whose rules are all in other groups', () => {
@@ -194,7 +193,16 @@ describe('schemaOf', () => {
       @IsString() code: string;
       @Transform(({ value }) => value === 'Y') @IsBoolean() open: boolean;
     }
-    const query = { page: '', size: '5', exact: 'false', since: '2030-01-31', level: '1', ids: '7', code: '007', open: 'Y' };
+    const query = {
+      page: '',
+      size: '5',
+      exact: 'false',
+      since: '2030-01-31',
+      level: '1',
+      ids: '7',
+      code: '007',
+      open: 'Y',
+    };
     expect(parse(Search, query, { coerce: true }).value).toEqual({
       ...{ page: 1, size: 5, exact: false, since: new Date('2030-01-31') },
       ...{ level: 1, ids: [7], code: '007', open: true },
@@ -208,7 +216,9 @@ describe('schemaOf', () => {
   it('only checks under validate', () => {
     const data = Object.freeze({ name: ' a ' });
     expect(check(schemaOf(NewUser), data).ok).toBe(true);
-    expect(messagesOf(check(schemaOf(NewUser), { name: 'a', quota: 'must' }))).toEqual(['quota must be an integer number']);
+    expect(messagesOf(check(schemaOf(NewUser), { name: 'a', quota: 'must' }))).toEqual([
+      'quota must be an integer number',
+    ]);
   });
 
   it.each([

@@ -36,13 +36,19 @@ it('injects an instance, read from the environment at start-up', async () => {
 
 it.each([
   [{ PORT: ' 80\r' }, { port: 80 }],
-  [{ PORT: '', DEBUG: '  ' }, { port: 8080, debug: true }],
+  [
+    { PORT: '', DEBUG: '  ' },
+    { port: 8080, debug: true },
+  ],
   [{ DATABASE_URL: ` ${DATABASE_URL}\n` }, { databaseUrl: DATABASE_URL }],
   ...['false', 'FALSE', ' False ', '0', 'no', 'off'].map((DEBUG) => [{ DEBUG }, { debug: false }]),
   [{ ORIGINS: 'a, b ,' }, { origins: ['a', 'b'] }],
   [{ ORIGINS: '["a,b"]' }, { origins: ['a,b'] }],
   [{ ORIGINS: '[::1], [::2]' }, { origins: ['[::1]', '[::2]'] }],
-  [{ port: 81, debug: false }, { port: 81, debug: false }],
+  [
+    { port: 81, debug: false },
+    { port: 81, debug: false },
+  ],
 ])('reads %j', async (source, expected) => {
   expect(await read(Config, { DATABASE_URL, ...source })).toMatchObject(expected);
 });
@@ -83,7 +89,14 @@ it('names settings after properties, or as @Expose says', async () => {
     @Expose({ name: 'npm_package_name' }) @Allow() name: string;
     @IsObject() limits: object;
   }
-  const source = { S3_BUCKET: 'a', API_URL: 'b', HTTP_PROXY: 'c', ALLOWED_IPS: 'd', LOG_LEVEL: 'e', npm_package_name: 'f' };
+  const source = {
+    S3_BUCKET: 'a',
+    API_URL: 'b',
+    HTTP_PROXY: 'c',
+    ALLOWED_IPS: 'd',
+    LOG_LEVEL: 'e',
+    npm_package_name: 'f',
+  };
   const names = await read(Names, { ...source, LIMITS: '{"a":1}' });
   expect(Object.values(names)).toEqual([...'abcdef', { a: 1 }]);
 });

@@ -199,19 +199,19 @@ describe('defaults', () => {
     expect(pathsOf(check(Payment, data))).toEqual(['cents']);
   });
 
-  it.each([
-    (_self, data) => data.count,
-    (self) => Object.freeze(self),
-  ])('are done without where the constructor gives nothing to fill (%#)', (construct) => {
-    class Strict {
-      @IsInt() count: number;
-      constructor(data) {
-        construct(this, data);
+  it.each([(_self, data) => data.count, (self) => Object.freeze(self)])(
+    'are done without where the constructor gives nothing to fill (%#)',
+    (construct) => {
+      class Strict {
+        @IsInt() count: number;
+        constructor(data) {
+          construct(this, data);
+        }
       }
-    }
-    expect(check(Strict, { count: 1 }).ok).toBe(true);
-    expect(pathsOf(check(Strict, { count: 'x' }))).toEqual(['count']);
-  });
+      expect(check(Strict, { count: 1 }).ok).toBe(true);
+      expect(pathsOf(check(Strict, { count: 'x' }))).toEqual(['count']);
+    },
+  );
 });
 
 describe('nested data', () => {

@@ -211,7 +211,8 @@ export function convert(
     const items = convertCollection(models, content, value, walk, depth);
     return outermost && content.container === 'set' && Array.isArray(items) ? new Set(items) : items;
   }
-  if (isThenable(value)) return outermost && content.promised ? convertLater(models, content, value, walk, depth) : value;
+  if (isThenable(value))
+    return outermost && content.promised ? convertLater(models, content, value, walk, depth) : value;
   if (!isRecord(value)) return value;
   if (outermost && content.container === 'map') {
     return convertCollection(models, content, new Map(Object.entries(value)), walk, depth);

@@ -42,7 +42,8 @@ function checkFields(model: Model, object: Data, report: Report): void {
 
 function compile(model: Model): Check {
   if (!model.hasRules) {
-    return (_object, report) => report.add(undefined, 'unknown', 'an unknown value was passed to the validate function');
+    return (_object, report) =>
+      report.add(undefined, 'unknown', 'an unknown value was passed to the validate function');
   }
   const each: Check = (object, report) => {
     for (const field of model.fields) checkField(model, field, object, report);
