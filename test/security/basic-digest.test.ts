@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import express from 'express';
-import { basicAuth, digestAuth, lockOutRealm, memoryNonceStore, memoryRealm } from 'pipeweave/security';
+import { basicAuth, combinedRealm, digestAuth, hashPassword, lockOutRealm, memoryNonceStore, memoryRealm } from 'pipeweave/security';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { nonceStoreContract } from './store-contracts';
 import { ANA, basic, guarded, USERS, ZOE } from './support';
@@ -138,6 +138,37 @@ describe('Digest', () => {
     );
     await answer('/', digest({ ...ANA, password: 'wrong' }, nonce));
     expect([await answer('/', digest(ANA, nonce)), await answer('/', digest(ZOE, nonce))]).toEqual([401, 'zoë']);
+  });
+
+  it.each([
+    ['a copy', (nonce) => digest(ANA, nonce)],
+    ['a stale nonce', () => digest(ANA, 'forgotten')],
+  ])('does not let %s clear the count of failures, or raise it', async (_what, overheard) => {
+    const realm = combinedRealm({ realms: [lockOutRealm({ realm: memoryRealm({ users: USERS }), maxFailures: 2 })] });
+    const { answer, nonce } = await site({}, { realm });
+    const wrong = digest({ ...ANA, password: 'wrong' }, nonce);
+    const fresh = (count) => digest(ANA, nonce, { count });
+    const answers = [];
+    for (const headers of [fresh(1), wrong, overheard(nonce), fresh(2), wrong, overheard(nonce), wrong, fresh(3)]) {
+      answers.push(await answer('/', headers));
+    }
+    expect(answers).toEqual(['ana', 401, 401, 'ana', 401, 401, 401, 401]);
+  });
+
+  it('offers only what it can check for every user, and still takes the rest', async () => {
+    const ha1 = { name: 'ana', password: hash('MD5', 'ana', 'shop', ANA.password) };
+    const of = (...users) => memoryRealm({ users, passwordFormats: ['HA1-MD5', 'plain'], realmName: 'shop' });
+    for (const realm of [of(ha1, ZOE), combinedRealm({ realms: [of(ZOE), of(ha1)] })]) {
+      const { challenge, answer, nonce } = await site({}, { realm });
+      expect([challenge.match(/algorithm=[\w-]+/g), await answer('/', digest(ZOE, nonce))]).toEqual([['algorithm=MD5'], 'zoë']);
+    }
+  });
+
+  it('stops start-up if no stored password can serve it, or warns if another authenticator works', async () => {
+    const realm = memoryRealm({ users: [{ name: 'ana', password: await hashPassword('a') }] });
+    await expect(site({}, { realm })).rejects.toThrow('plain text, or HA1');
+    const { logger } = await guarded({ realm, valves: [basicAuth(), digestAuth()] });
+    expect(logger.entries).toMatchObject([{ level: 'warn', message: expect.stringContaining('plain text, or HA1') }]);
   });
 
   it('answers 503 when its store is down', async () => {

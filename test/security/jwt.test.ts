@@ -177,6 +177,103 @@ describe('a JWKS address', () => {
     state.status = 200;
     expect(await answer('/admin', headers)).toBe('ana');
   });
+
+  it('that was never up is asked twice, and then once in each cooldown', async () => {
+    const { state, rotate, options } = await provider();
+    const { answer } = await site(options);
+    const headers = await rotate('one');
+    vi.useFakeTimers({ toFake: ['Date'] });
+    onTestFinished(() => void vi.useRealTimers());
+    state.status = 500;
+    for (let count = 0; count < 10; count++) expect(await answer('/admin', headers)).toBe(503);
+    state.status = 200;
+    vi.setSystemTime(Date.now() + 30_000);
+    expect([await answer('/admin', headers), state.fetches]).toEqual(['ana', 3]);
+  });
+
+  it('has its keys outlast an outage for jwksStaleMs, with a warning', async () => {
+    const { state, rotate, options } = await provider();
+    const { answer, logger } = await site({ ...options, jwksCacheMs: 60_000, jwksStaleMs: 120_000 });
+    const headers = await rotate('one');
+    vi.useFakeTimers({ toFake: ['Date'] });
+    onTestFinished(() => void vi.useRealTimers());
+    await answer('/admin', headers);
+    state.status = 500;
+    vi.setSystemTime(Date.now() + 179_000);
+    expect([await answer('/admin', headers), await answer('/admin', headers), state.fetches]).toEqual(['ana', 'ana', 2]);
+    expect(logger.entries.map(({ level }) => level)).toEqual(['warn']);
+    vi.setSystemTime(Date.now() + 1000);
+    expect(await answer('/admin', headers)).toBe(503);
+  });
+
+  it('drops a withdrawn key once the provider is back', async () => {
+    const { state, rotate, options } = await provider();
+    const { answer } = await site({ ...options, jwksCacheMs: 0, jwksCooldownMs: 0 });
+    const old = await rotate('old');
+    await answer('/admin', old);
+    state.status = 500;
+    expect(await answer('/admin', old)).toBe('ana');
+    await rotate('new');
+    state.status = 200;
+    await expect.poll(() => answer('/admin', old), { timeout: 20_000 }).toBe(401);
+  });
+
+  it.each([
+    ['us', 0],
+    [false, 1],
+  ] as const)("that is down, with issuer %s, lets another issuer's tokens in", async (issuer, fetches) => {
+    const { state, options } = await provider();
+    state.status = 500;
+    const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+    const { answer } = await guarded({ valves: [jwtAuth({ ...options, issuer }), jwtAuth({ publicKey, issuer: 'them' })] });
+    const headers = bearer(await signJwt(claims, { privateKey, issuer: 'them' }));
+    expect([await answer('/admin', headers), state.fetches]).toEqual(['ana', fetches]);
+  });
+});
+
+it.each([
+  [{ exp: 1 }, 'The token has expired'],
+  [{ nbf: now() + 600 }, 'The token is not valid yet (nbf)'],
+  [{ iss: 'us/' }, 'The iss claim is missing or not accepted'],
+  [{ aud: undefined }, 'The aud claim is missing or not accepted'],
+  [{ sub: 2 ** 53 }, 'The sub claim names no user'],
+  [{ roles: 1 }, 'The roles claim is not a list of roles'],
+])('says in its challenge what is wrong with %j', async (more, description) => {
+  const { send } = await site({ secret: SECRET, issuer: 'us', audience: 'shop', realmName: 'shop' });
+  expect((await send('/admin', bearer(token(more)))).headers['www-authenticate']).toBe(
+    `Bearer realm="shop", error="invalid_token", error_description="${description}"`,
+  );
+});
+
+it('challenges under its own scheme, with no error for no token and insufficient_scope for no role', async () => {
+  const { send } = await site({ secret: SECRET, scheme: 'Token', realmName: 'shop' });
+  const results = [];
+  for (const authorization of [`token ${token()}`, `Bearer ${token()}`, `Token ${token({ roles: [] })}`]) {
+    const { status, headers } = await send('/admin', { authorization });
+    results.push([status, headers['www-authenticate']]);
+  }
+  expect(results).toEqual([
+    [200, undefined],
+    [401, 'Token realm="shop"'],
+    [403, 'Token realm="shop", error="insufficient_scope"'],
+  ]);
+});
+
+it('names a user by a whole number', async () => {
+  const { answer } = await site({ secret: SECRET, userClaim: 'id' });
+  expect([await answer('/', bearer(token({ id: 0 }))), await answer('/', bearer(token({ id: 1.5 })))]).toEqual(['0', 401]);
+});
+
+it.each([
+  ['values', { client_id: ['web', 'app'], token_use: 'access' }],
+  ['a function', async (given) => given.client_id === 'app' && given.token_use === 'access'],
+])('checks further claims by %s', async (_how, wanted) => {
+  const { answer } = await site({ secret: SECRET, claims: wanted });
+  const answers = [];
+  for (const more of [{}, { token_use: 'id' }, { client_id: undefined }]) {
+    answers.push(await answer('/', bearer(token({ client_id: 'app', token_use: 'access', ...more }))));
+  }
+  expect(answers).toEqual(['ana', 401, 401]);
 });
 
 it.each([
@@ -185,6 +282,10 @@ it.each([
   [{ secret: SECRET, algorithms: ['none'] }, "not 'none'"],
   [{ secret: SECRET, algorithms: ['RS256'] }, "not 'RS256'"],
   [{ secret: SECRET, audience: undefined }, 'needs the audience'],
+  [{ secret: SECRET, claims: undefined }, 'must be a function, or an object'],
+  [{ secret: SECRET, claims: { client_id: undefined } }, 'needs a value for the claim client_id'],
+  [{ secret: SECRET, scheme: 'a b' }, 'one word'],
+  [{ secret: SECRET, userClaim: '' }, "a claim's name"],
   [{ publicKey: 'key.pem' }, 'not its path'],
   [{ jwksUrl: 'http://id.test/keys' }, 'https URL'],
   [{ jwksUrl: 'https://me:pw@id.test/keys', issuer: false, audience: false }, 'no name or password'],

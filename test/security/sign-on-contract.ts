@@ -49,6 +49,19 @@ export function signOnContract(open: () => SessionStore | undefined) {
     expect([await answer('/a/', { cookie }), await answer('/b/', { cookie })]).toEqual(['login page', 'login page']);
   });
 
+  it('tries every cookie that the browser sends, and ends them all at logout', async () => {
+    const { send, answer } = await site();
+    const signOn = async ({ name, password }) => {
+      const body = new URLSearchParams({ j_username: name, j_password: password });
+      const lines = (await send('/a/j_security_check', {}, { body })).headers['set-cookie']!;
+      return lines.find((line) => line.startsWith('PWSSO'))!.split(';')[0];
+    };
+    const cookie = [`PWSSO=${'0'.repeat(32)}`, await signOn(ANA), await signOn(BO)].join('; ');
+    expect(await answer('/b/', { cookie })).toBe('ana');
+    await send('/b/logout', { cookie });
+    expect(await answer('/b/', { cookie })).toBe('login page');
+  });
+
   it('also ends a session whose id has changed since', async () => {
     const { sees, login } = await site();
     await login('/a', ANA);

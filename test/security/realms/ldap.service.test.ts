@@ -35,7 +35,10 @@ const ACCESS =
   'access to attrs=userPassword by dn=cn=reader,dc=shop read by * auth\naccess to * by users read by * auth';
 
 let first, second;
-beforeAll(async () => void ([first, second] = [await startSlapd(ENTRIES, ACCESS), await startSlapd(ENTRIES, ACCESS)]));
+beforeAll(async () => {
+  first = await startSlapd(ENTRIES, ACCESS);
+  second = await startSlapd(ENTRIES, ACCESS);
+});
 afterAll(() => Promise.all([first?.close(), second?.close()]));
 
 const reader = { bindDn: 'cn=reader,dc=shop', bindPassword: 'reading' };
@@ -106,7 +109,9 @@ it('fails over, answers 503 while both are down, locks nobody out, and comes bac
   const realm = lockOutRealm({ realm: realmOf({ ...bySearch, ...groups, alternateUrl: second.url }), maxFailures: 1 });
   const { answer } = await guarded({ valves: [basicAuth()], realm });
   const answers = [];
-  for (const change of [() => {}, first.stop, second.stop, () => {}, first.start])
-    answers.push((await change(), await answer('/admin', basic(ANA))));
+  for (const change of [() => {}, first.stop, second.stop, () => {}, first.start]) {
+    await change();
+    answers.push(await answer('/admin', basic(ANA)));
+  }
   expect(answers).toEqual(['ana', 'ana', 503, 503, 'ana']);
 });

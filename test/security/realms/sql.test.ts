@@ -72,3 +72,23 @@ it('does not know a name that its column cannot hold', async () => {
   for (const name of ['7', 'ana', '99999999999']) names.push((await realm.authenticate(name, 'right'))?.name);
   expect(names).toEqual(['7', undefined, undefined]);
 });
+
+it.each([
+  ['TEXT[]', `ARRAY['admin', 'a, "b"', NULL]`],
+  ['rank[]', `ARRAY['admin', 'a, "b"', NULL]::rank[]`],
+  ['JSONB', String.raw`'["admin", "a, \"b\""]'`],
+  ['TEXT', String.raw`'["admin", "a, \"b\""]'`],
+])('reads roles from a column of %s', async (type, value) => {
+  await db.exec(`DROP TABLE IF EXISTS listed; DROP TYPE IF EXISTS rank; CREATE TYPE rank AS ENUM ('admin', 'a, "b"');
+    CREATE TABLE listed (user_name TEXT, user_pass TEXT, roles ${type});
+    INSERT INTO listed VALUES ('ana', NULL, ${value}), ('bo', NULL, NULL)`);
+  for (const options of [{ rolesColumn: 'roles' }, { roleTable: 'listed', roleNameColumn: 'roles' }]) {
+    const realm = sqlRealm({ query, userTable: 'listed', ...options });
+    expect([(await realm.findUser!('ana'))!.roles, (await realm.findUser!('bo'))!.roles]).toEqual([['admin', 'a, "b"'], []]);
+  }
+});
+
+it('splits text at commas only in rolesColumn', async () => {
+  const realm = sqlRealm({ query: async () => ({ rows: [{ name: 'ana', listed: 'a, b', role: 'c,d' }] }), rolesColumn: 'roles' });
+  expect((await realm.findUser!('ana'))!.roles).toEqual(['a', 'b', 'c,d']);
+});

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
@@ -28,11 +29,51 @@ it('follows edits, and keeps the last good users through a broken one', async ()
     const names = await Promise.all(['one', 'two'].map((password) => realm.authenticate('ana', password)));
     return names.map(Boolean).indexOf(true) + 1;
   };
-  expect([await works(), (writeFileSync(file, user('two')), await works())]).toEqual([1, 2]);
-  for (const broken of [user('one').slice(0, -5), ''])
-    expect((writeFileSync(file, broken), await works(), await works())).toBe(2);
-  expect((rmSync(file), await works())).toBe(2);
-  expect([(writeFileSync(file, user('one')), await works()), logger.entries.length]).toEqual([1, 3]);
+  expect(await works()).toBe(1);
+  writeFileSync(file, user('two'));
+  expect(await works()).toBe(2);
+  for (const broken of [user('one').slice(0, -5), '']) {
+    writeFileSync(file, broken);
+    expect([await works(), await works()]).toEqual([2, 2]);
+  }
+  rmSync(file);
+  expect(await works()).toBe(2);
+  writeFileSync(file, user('one'));
+  expect([await works(), logger.entries.length]).toEqual([1, 3]);
+});
+
+describe('an htdigest file', () => {
+  const line = (realm, password) => `ana:${realm}:${createHash('md5').update(`ana:${realm}:${password}`).digest('hex')}\n`;
+  const accepted = async (realm, passwords) => {
+    const users = await Promise.all(passwords.map((password) => realm.authenticate('ana', password)));
+    return passwords.filter((_password, index) => users[index]);
+  };
+
+  it.each([[undefined], [['plain']]])('is read with passwordFormats %j, and its realm is no password', async (passwordFormats) => {
+    const { realm } = written('users', line('a: shop', 'one'), { passwordFormats });
+    expect(realm.digest!.reach!('a: shop').all).toEqual(['MD5']);
+    expect(await accepted(realm, ['one', 'a', 'a: shop'])).toEqual(['one']);
+  });
+
+  it('gives the users of one realm', async () => {
+    const text = line('shop', 'one') + line('bank', 'two');
+    expect(await accepted(written('users', text, { realmName: 'bank' }).realm, ['one', 'two'])).toEqual(['two']);
+    await expect(started(written('users', text).realm)).rejects.toThrow(':2: This htdigest file has several realms');
+    await expect(started(written('users', text, { realmName: 'Shop' }).realm)).rejects.toThrow("the realmName 'Shop'");
+  });
+});
+
+// Apache 2.4 admits the same users.
+it.each([
+  [`g: 'a b' "c d"`, ['a b', 'c d']],
+  ['g: ana \\\r\n  bo\\\nb', ['ana', 'bob']],
+  [String.raw`g: "a\"b" 'c\'d' SHOP\ana SHOP\\bo O'Neil`, ['a"b', "c'd", 'SHOP\\ana', 'SHOP\\bo', "O'Neil"]],
+  ['# old \\\ng: ana\ng ::\tbo "c d', ['bo', 'c d']],
+])('reads the group file %j', async (text, members) => {
+  const names = ['ana', 'bo', 'bob', 'a b', 'c d', 'a"b', "c'd", 'SHOP\\ana', 'SHOP\\bo', "O'Neil"];
+  const { realm } = written('users', names.map((name) => `${name}:\n`).join(''), { groupFile: written('groups', text).file });
+  const users = await Promise.all(names.map((name) => realm.findUser!(name)));
+  expect(users.filter((user) => user!.roles.includes('g')).map((user) => user!.name)).toEqual(members);
 });
 
 describe.each(['tomcat-users.xml', 'htpasswd'])('%s', (name) => {
@@ -74,6 +115,7 @@ it.each([
   ['u', xml(''), 'looks like XML'],
   ['u', '# people\na hidden', ':2: The line is not of the form'],
   ['u', 'a:hiddenDES1234', ':1: The user a has a stored password in a format that is not read'],
+  ['u.xml', xml('<user username="a" password="${hidden}"/>'), ':2: The user a has a stored password'],
   ['u', 'a:$6$salt$hidden', 'format that is not read'],
 ])('stops start-up for mistake %#, without quoting a password', async (name, content, message) => {
   const error = await started(written(name, content).realm).catch((thrown) => thrown);
