@@ -10,6 +10,7 @@ const ADMIN_LIMIT = 11;
 const NO_ENTRY = [32, 34];
 const WRONG_CREDENTIALS = 49;
 const REFUSED = [19, 48, 53];
+const NO_ACCESS = 50;
 const PAGE_SIZE = 200;
 
 /** What Active Directory adds to "invalid credentials", as in `data 533`. */
@@ -59,7 +60,7 @@ export async function readEntry(client: Client, dn: string, attributes: string[]
   try {
     return (await client.search(dn, { scope: 'base', attributes })).searchEntries[0];
   } catch (error) {
-    if (NO_ENTRY.includes(codeOf(error))) return undefined;
+    if ([...NO_ENTRY, NO_ACCESS].includes(codeOf(error))) return undefined;
     throw error;
   }
 }
