@@ -2,7 +2,15 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import express from 'express';
-import { basicAuth, combinedRealm, digestAuth, hashPassword, lockOutRealm, memoryNonceStore, memoryRealm } from 'pipeweave/security';
+import {
+  basicAuth,
+  combinedRealm,
+  digestAuth,
+  hashPassword,
+  lockOutRealm,
+  memoryNonceStore,
+  memoryRealm,
+} from 'pipeweave/security';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { nonceStoreContract } from './store-contracts';
 import { ANA, basic, guarded, USERS, ZOE } from './support';
@@ -160,7 +168,10 @@ describe('Digest', () => {
     const of = (...users) => memoryRealm({ users, passwordFormats: ['HA1-MD5', 'plain'], realmName: 'shop' });
     for (const realm of [of(ha1, ZOE), combinedRealm({ realms: [of(ZOE), of(ha1)] })]) {
       const { challenge, answer, nonce } = await site({}, { realm });
-      expect([challenge.match(/algorithm=[\w-]+/g), await answer('/', digest(ZOE, nonce))]).toEqual([['algorithm=MD5'], 'zoë']);
+      expect([challenge.match(/algorithm=[\w-]+/g), await answer('/', digest(ZOE, nonce))]).toEqual([
+        ['algorithm=MD5'],
+        'zoë',
+      ]);
     }
   });
 

@@ -82,14 +82,22 @@ it('knows a user by a certificate of the right authority', async () => {
 
 // The names are those that Java 17 gives for these subjects.
 it.each([
-  ['/C=DE/O=Shop, Inc./CN=Zoë "Z" Doe/emailAddress=z@shop.test', String.raw`EMAILADDRESS=z@shop.test, CN="Zoë \"Z\" Doe", O="Shop, Inc.", C=DE`],
+  [
+    '/C=DE/O=Shop, Inc./CN=Zoë "Z" Doe/emailAddress=z@shop.test',
+    String.raw`EMAILADDRESS=z@shop.test, CN="Zoë \"Z\" Doe", O="Shop, Inc.", C=DE`,
+  ],
   ['/DC=shop/UID=u1+CN=ana', 'CN=ana + UID=u1, DC=shop'],
-  ['/serialNumber=12/SN=Doe/title=Dr/postalCode=1/CN=a=b', 'CN="a=b", OID.2.5.4.17=1, T=Dr, SURNAME=Doe, SERIALNUMBER=12'],
+  [
+    '/serialNumber=12/SN=Doe/title=Dr/postalCode=1/CN=a=b',
+    'CN="a=b", OID.2.5.4.17=1, T=Dr, SURNAME=Doe, SERIALNUMBER=12',
+  ],
   ['/CN=ana, O=Shop', 401],
 ])('finds the user of %s as Tomcat names it, or says for whom it asked', async (subject, name) => {
   const directory = emptyDirectory();
   const { key, cert, keyFile, certFile } = certificate(directory, 'own', subject);
-  const realm = memoryRealm({ users: [String(name), 'CN=ana, O=Shop'].map((one) => ({ name: one, roles: ['admin'] })) });
+  const realm = memoryRealm({
+    users: [String(name), 'CN=ana, O=Shop'].map((one) => ({ name: one, roles: ['admin'] })),
+  });
   const tls = { key, cert, ca: cert, requestCert: true };
   const { server, logger } = await guarded({ realm, valves: [clientCertAuth()] }, { port: 0, tls });
   const url = `https://127.0.0.1:${server.port}/admin`;

@@ -12,9 +12,20 @@ describe('start-up', () => {
   it.each([
     ["'/a/feed', and opens GET, HEAD", [members, { patterns: ['/a/:id'] }], { ...slug, '/a/feed': { get } }],
     ["'/a/own/:part'", [members, { patterns: ['/a/:id/:part'] }], { '/a/:id/:part': get, '/a/own/:part': get }],
-    ["'/a/feed'", [{ ...members, roles: ['admin'] }, { patterns: ['/a/:id'], roles: ['clerk'] }], { ...slug, '/a/feed': get }],
+    [
+      "'/a/feed'",
+      [
+        { ...members, roles: ['admin'] },
+        { patterns: ['/a/:id'], roles: ['clerk'] },
+      ],
+      { ...slug, '/a/feed': get },
+    ],
     ["'*.css' also matches the endpoint '/a/:slug'", [{ ...members, patterns: ['/'] }, { patterns: ['*.css'] }], slug],
-    ['Nobody can call PUT, DELETE', [{ patterns: ['/a/*'], methods: ['GET'] }], { '/a/:slug': { get, put: get, delete: get } }],
+    [
+      'Nobody can call PUT, DELETE',
+      [{ patterns: ['/a/*'], methods: ['GET'] }],
+      { '/a/:slug': { get, put: get, delete: get } },
+    ],
   ])('warns: %s', async (text, constraints, endpoints) => {
     const { logger, server } = await site(constraints, endpoints);
     await server.addValve(() => {});
@@ -40,7 +51,10 @@ describe('start-up', () => {
 
 it('says why a method that no constraint covers is refused', async () => {
   const { send } = await site([{ patterns: ['/a'], methods: ['GET'] }], { '/a': get });
-  expect(await send('/a', {}, { method: 'PUT' })).toMatchObject({ status: 403, text: expect.stringContaining('No constraint allows PUT') });
+  expect(await send('/a', {}, { method: 'PUT' })).toMatchObject({
+    status: 403,
+    text: expect.stringContaining('No constraint allows PUT'),
+  });
 });
 
 it('describes each pattern under which an endpoint lies, or that of one URL', async () => {
@@ -79,10 +93,21 @@ describe('@RolesAllowed', () => {
     ['one behind valves', () => ({ endpoints: { '/': { use: new Payroll(), valves: [] } } })],
     ['a valve object', () => ({ endpoints: { '/': () => 'salaries' }, valves: [basicAuth(), new Audit()] })],
     ["an endpoint's valve", () => ({ endpoints: { '/': { use: () => 'salaries', valves: [new Audit()] } } })],
-    ['an object of another application', async () => ({ endpoints: { '/': (await start({ components: [Payroll] })).get(Payroll) } })],
+    [
+      'an object of another application',
+      async () => ({ endpoints: { '/': (await start({ components: [Payroll] })).get(Payroll) } }),
+    ],
   ])('is checked on %s, in two contexts and after a restart', async (_what, make) => {
     const context = { valves: [basicAuth()], constraints: [members], ...(await make()) };
-    const { server, answer } = await guarded({}, { contexts: [{ ...context, providers: [] }, { ...context, path: '/b', providers: [] }] });
+    const { server, answer } = await guarded(
+      {},
+      {
+        contexts: [
+          { ...context, providers: [] },
+          { ...context, path: '/b', providers: [] },
+        ],
+      },
+    );
     const answers = () => Promise.all(['/', '/b/'].flatMap((url) => [ANA, BO].map((user) => answer(url, basic(user)))));
     expect(await answers()).toEqual(['salaries', 403, 'salaries', 403]);
     await server.stop();

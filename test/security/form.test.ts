@@ -72,14 +72,20 @@ it('shows the login page where the default is to deny, and warns of a landing pa
 
 it('warns of a login page that nothing serves', async () => {
   const { logger } = await site({ endpoints: { '/admin': whoAmI } });
-  expect(logger.entries).toMatchObject([{ level: 'warn', message: expect.stringContaining("'/login', where no endpoint is") }]);
+  expect(logger.entries).toMatchObject([
+    { level: 'warn', message: expect.stringContaining("'/login', where no endpoint is") },
+  ]);
 });
 
 it('gives a script a 401 with pagesOnly, and keeps the page that was saved', async () => {
   const { sees, login } = await site({ valves: [form({ pagesOnly: true })] });
   const script = { 'sec-fetch-mode': 'cors', accept: 'text/html' };
   expect(await sees('/report', { headers: { accept: 'text/html' } })).toBe('login page');
-  for (const headers of [script, { accept: 'application/json' }, { accept: 'text/html', 'x-requested-with': 'XMLHttpRequest' }]) {
+  for (const headers of [
+    script,
+    { accept: 'application/json' },
+    { accept: 'text/html', 'x-requested-with': 'XMLHttpRequest' },
+  ]) {
     expect(await sees('/data', { headers })).toBe(401);
   }
   expect((await login('', { ...ANA, password: 'wrong' }, script)).status).toBe(401);
@@ -89,23 +95,34 @@ it('gives a script a 401 with pagesOnly, and keeps the page that was saved', asy
 describe('a stranger', () => {
   it('gets no session for asking for a page, unless its URL is too long for a cookie', async () => {
     const events = [];
-    const { sees, login, cookies } = await site({ path: '/shop', sessions: { onEvent: (event) => events.push(event) } });
+    const { sees, login, cookies } = await site({
+      path: '/shop',
+      sessions: { onEvent: (event) => events.push(event) },
+    });
     await sees('/shop/a%20b?c=1');
     expect(events).toEqual([]);
     const long = `/shop/search?q=${'x'.repeat(4000)}`;
     await sees(long);
-    expect([(await login('/shop', ANA)).headers.location, cookies()]).toEqual([long, expect.not.stringContaining('PWRETURN')]);
+    expect([(await login('/shop', ANA)).headers.location, cookies()]).toEqual([
+      long,
+      expect.not.stringContaining('PWRETURN'),
+    ]);
   });
 
-  it.each(['//other.test', '/\\other.test', 'https://other.test', '/other', '/shop/../other', '/shop/%2E./other', '/shop/\t'])(
-    'cannot send a user to %j by planting a cookie',
-    async (planted) => {
-      const { send } = await site({ path: '/shop' });
-      const cookie = `PWRETURN=${Buffer.from(planted).toString('base64url')}`;
-      const body = new URLSearchParams({ j_username: 'bo', j_password: BO.password });
-      expect((await send('/shop/j_security_check', { cookie }, { body })).headers.location).toBe('/shop/');
-    },
-  );
+  it.each([
+    '//other.test',
+    '/\\other.test',
+    'https://other.test',
+    '/other',
+    '/shop/../other',
+    '/shop/%2E./other',
+    '/shop/\t',
+  ])('cannot send a user to %j by planting a cookie', async (planted) => {
+    const { send } = await site({ path: '/shop' });
+    const cookie = `PWRETURN=${Buffer.from(planted).toString('base64url')}`;
+    const body = new URLSearchParams({ j_username: 'bo', j_password: BO.password });
+    expect((await send('/shop/j_security_check', { cookie }, { body })).headers.location).toBe('/shop/');
+  });
 });
 
 it('ends the session at logout', async () => {

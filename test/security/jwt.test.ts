@@ -200,7 +200,11 @@ describe('a JWKS address', () => {
     await answer('/admin', headers);
     state.status = 500;
     vi.setSystemTime(Date.now() + 179_000);
-    expect([await answer('/admin', headers), await answer('/admin', headers), state.fetches]).toEqual(['ana', 'ana', 2]);
+    expect([await answer('/admin', headers), await answer('/admin', headers), state.fetches]).toEqual([
+      'ana',
+      'ana',
+      2,
+    ]);
     expect(logger.entries.map(({ level }) => level)).toEqual(['warn']);
     vi.setSystemTime(Date.now() + 1000);
     expect(await answer('/admin', headers)).toBe(503);
@@ -225,7 +229,9 @@ describe('a JWKS address', () => {
     const { state, options } = await provider();
     state.status = 500;
     const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-    const { answer } = await guarded({ valves: [jwtAuth({ ...options, issuer }), jwtAuth({ publicKey, issuer: 'them' })] });
+    const { answer } = await guarded({
+      valves: [jwtAuth({ ...options, issuer }), jwtAuth({ publicKey, issuer: 'them' })],
+    });
     const headers = bearer(await signJwt(claims, { privateKey, issuer: 'them' }));
     expect([await answer('/admin', headers), state.fetches]).toEqual(['ana', fetches]);
   });
@@ -261,7 +267,10 @@ it('challenges under its own scheme, with no error for no token and insufficient
 
 it('names a user by a whole number', async () => {
   const { answer } = await site({ secret: SECRET, userClaim: 'id' });
-  expect([await answer('/', bearer(token({ id: 0 }))), await answer('/', bearer(token({ id: 1.5 })))]).toEqual(['0', 401]);
+  expect([await answer('/', bearer(token({ id: 0 }))), await answer('/', bearer(token({ id: 1.5 })))]).toEqual([
+    '0',
+    401,
+  ]);
 });
 
 it.each([

@@ -20,14 +20,21 @@ const wrong = basic({ ...ANA, password: 'hidden' });
 
 async function site(context) {
   const events = [];
-  const started = await guarded({ realm: users(), valves: [basicAuth()], ...context }, { onLogin: (event) => events.push(event) });
+  const started = await guarded(
+    { realm: users(), valves: [basicAuth()], ...context },
+    { onLogin: (event) => events.push(event) },
+  );
   const brief = () => events.map(({ type, reason, name }) => [type, reason, name].filter(Boolean).join(' '));
   return { ...started, events, brief };
 }
 
 it('tells of each success and failure, and names only users who exist', async () => {
   const { send, events, brief, logger } = await site({ path: '/shop' });
-  const others = [{ name: 'hidden', password: 'x' }, { name: 'robot', password: 'x' }, { name: 'ana', password: '' }];
+  const others = [
+    { name: 'hidden', password: 'x' },
+    { name: 'robot', password: 'x' },
+    { name: 'ana', password: '' },
+  ];
   for (const headers of [{}, basic(ANA), wrong, ...others.map(basic)]) await send('/shop/admin', headers);
   expect(brief()).toEqual([
     'success ana',
@@ -49,20 +56,27 @@ it('tells of each success and failure, and names only users who exist', async ()
 });
 
 it('tells of a lock-out once, and gives the reason of the realm that knows the user', async () => {
-  const realm = lockOutRealm({ realm: combinedRealm({ realms: [memoryRealm({ users: [] }), users()] }), maxFailures: 1 });
+  const realm = lockOutRealm({
+    realm: combinedRealm({ realms: [memoryRealm({ users: [] }), users()] }),
+    maxFailures: 1,
+  });
   const { send, brief } = await site({ realm });
   for (const headers of [wrong, basic(ANA)]) await send('/admin', headers);
   expect(brief()).toEqual(['failure wrong-password ana', 'lock-out locked-out ana', 'failure locked-out']);
 });
 
 it('does not call a user unknown whom a realm that gives no reason may know', async () => {
-  const { send, brief } = await site({ realm: combinedRealm({ realms: [memoryRealm({ users: [] }), { authenticate: () => undefined }] }) });
+  const { send, brief } = await site({
+    realm: combinedRealm({ realms: [memoryRealm({ users: [] }), { authenticate: () => undefined }] }),
+  });
   await send('/admin', wrong);
   expect(brief()).toEqual(['failure wrong-credentials']);
 });
 
 it('tells of an outage, without the password that its error holds', async () => {
-  const { answer, events } = await site({ realm: { authenticate: (_name, password) => Promise.reject(new Error(password)) } });
+  const { answer, events } = await site({
+    realm: { authenticate: (_name, password) => Promise.reject(new Error(password)) },
+  });
   expect([await answer('/admin', wrong), events]).toMatchObject([503, [{ type: 'failure', reason: 'unavailable' }]]);
   expect(inspect(events)).not.toContain('hidden');
 });

@@ -33,7 +33,10 @@ it.each([
   );
   expect(results.map(Boolean)).toEqual([true, false, false]);
   const options = { passwordFormats: ['MD5', 'SHA-256', 'PBKDF2-SHA-256'] } as const;
-  expect([await verifyPassword(password, stored, options), await verifyPassword('', stored, options)]).toEqual([true, false]);
+  expect([await verifyPassword(password, stored, options), await verifyPassword('', stored, options)]).toEqual([
+    true,
+    false,
+  ]);
 });
 
 it.each([
@@ -75,9 +78,14 @@ describe('a value that is not the password', () => {
     ['$y$j9T$salt$hash', 'another kind'],
     ['OBF:1v2j1uum1xtv1zej', 'obfuscated'],
     ['ENC(G6N718UuyPE5bHyWKyuLQSm02auQPUtm)', 'encrypted'],
-    ...['${ADMIN_PASSWORD}', 'a${env.B:-c}', '{{ vault_password }}', '%ADMIN_PASSWORD%', '$ADMIN_PASSWORD', '<must-be-changed>'].map(
-      (text) => [text, 'placeholder'],
-    ),
+    ...[
+      '${ADMIN_PASSWORD}',
+      'a${env.B:-c}',
+      '{{ vault_password }}',
+      '%ADMIN_PASSWORD%',
+      '$ADMIN_PASSWORD',
+      '<must-be-changed>',
+    ].map((text) => [text, 'placeholder']),
   ];
 
   it.each([...unlabelled, ...certain])('is refused by name: %s', (stored, what) => {
@@ -89,13 +97,23 @@ describe('a value that is not the password', () => {
   });
 
   it("is one after all where the user lists only 'plain', unless it has a label", async () => {
-    for (const [stored] of unlabelled) expect(await realmOf(stored, ['plain']).authenticate('ana', stored)).toBeDefined();
+    for (const [stored] of unlabelled)
+      expect(await realmOf(stored, ['plain']).authenticate('ana', stored)).toBeDefined();
     for (const [stored] of certain) expect(() => realmOf(stored, ['plain'])).toThrow('not read');
   });
 
-  it.each(['Password12345', 'correcthorses', 'SuperSecret12', 'pa$$word', '$ecret', '!mportant', '100%', 'deadbeef', 'a{b}c'])(
-    'is not suspected in %s',
-    async (password) => expect(await realmOf(password).authenticate('ana', password)).toBeDefined(),
+  it.each([
+    'Password12345',
+    'correcthorses',
+    'SuperSecret12',
+    'pa$$word',
+    '$ecret',
+    '!mportant',
+    '100%',
+    'deadbeef',
+    'a{b}c',
+  ])('is not suspected in %s', async (password) =>
+    expect(await realmOf(password).authenticate('ana', password)).toBeDefined(),
   );
 });
 

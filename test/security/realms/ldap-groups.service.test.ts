@@ -9,7 +9,15 @@ const { Client, InvalidCredentialsError } = createRequire(import.meta.url)('ldap
 
 const userDn = (uid) => `uid=${uid},dc=shop`;
 const groupDn = (cn) => `cn=${cn.replace(',', '\\,')},ou=groups,dc=shop`;
-const person = (uid, more = {}) => ({ dn: userDn(uid), objectClass: 'inetOrgPerson', uid, cn: uid, sn: uid, userPassword: `${uid}-secret`, ...more });
+const person = (uid, more = {}) => ({
+  dn: userDn(uid),
+  objectClass: 'inetOrgPerson',
+  uid,
+  cn: uid,
+  sn: uid,
+  userPassword: `${uid}-secret`,
+  ...more,
+});
 const group = (cn, member, more = {}) => ({ dn: groupDn(cn), objectClass: 'groupOfNames', cn, member, ...more });
 const TEAMS = Array.from({ length: 520 }, (_, index) => `team${index}`);
 
@@ -106,7 +114,8 @@ it('reads the escapes of a filter as UTF-8', async () => {
 
 describe('a logon name', () => {
   const options = { ...bySearch, userPattern: ['{name}@shop.test', 'SHOP\\{name}'] };
-  const withLogonNames = (owners) => alter('bind', (bind, name, password) => bind(owners[name] ? userDn(owners[name]) : name, password));
+  const withLogonNames = (owners) =>
+    alter('bind', (bind, name, password) => bind(owners[name] ? userDn(owners[name]) : name, password));
 
   it.each(['ana', 'ana@SHOP.test'])('binds for %s', async (typed) => {
     withLogonNames({ 'ana@shop.test': 'ana' });
@@ -132,11 +141,20 @@ describe('the reason for a refusal', () => {
 
   it('is logged for a right password whose entry may not be read', async () => {
     const { name, logger } = await login(byPattern, 'hidden');
-    expect([name, logger.entries[0].details.err.message]).toEqual([undefined, expect.stringContaining('Give a bindDn')]);
+    expect([name, logger.entries[0].details.err.message]).toEqual([
+      undefined,
+      expect.stringContaining('Give a bindDn'),
+    ]);
   });
 
   it('is the state of the account, where the directory gives one', async () => {
-    alter('bind', () => Promise.reject(new InvalidCredentialsError('80090308: LdapErr: DSID-0C09044E, comment: AcceptSecurityContext error, data 533, v2580')));
+    alter('bind', () =>
+      Promise.reject(
+        new InvalidCredentialsError(
+          '80090308: LdapErr: DSID-0C09044E, comment: AcceptSecurityContext error, data 533, v2580',
+        ),
+      ),
+    );
     expect((await login(byPattern)).failure.detail).toContain('is disabled');
   });
 

@@ -84,11 +84,17 @@ it.each([
     INSERT INTO listed VALUES ('ana', NULL, ${value}), ('bo', NULL, NULL)`);
   for (const options of [{ rolesColumn: 'roles' }, { roleTable: 'listed', roleNameColumn: 'roles' }]) {
     const realm = sqlRealm({ query, userTable: 'listed', ...options });
-    expect([(await realm.findUser!('ana'))!.roles, (await realm.findUser!('bo'))!.roles]).toEqual([['admin', 'a, "b"'], []]);
+    expect([(await realm.findUser!('ana'))!.roles, (await realm.findUser!('bo'))!.roles]).toEqual([
+      ['admin', 'a, "b"'],
+      [],
+    ]);
   }
 });
 
 it('splits text at commas only in rolesColumn', async () => {
-  const realm = sqlRealm({ query: async () => ({ rows: [{ name: 'ana', listed: 'a, b', role: 'c,d' }] }), rolesColumn: 'roles' });
+  const realm = sqlRealm({
+    query: async () => ({ rows: [{ name: 'ana', listed: 'a, b', role: 'c,d' }] }),
+    rolesColumn: 'roles',
+  });
   expect((await realm.findUser!('ana'))!.roles).toEqual(['a', 'b', 'c,d']);
 });

@@ -43,17 +43,21 @@ it('follows edits, and keeps the last good users through a broken one', async ()
 });
 
 describe('an htdigest file', () => {
-  const line = (realm, password) => `ana:${realm}:${createHash('md5').update(`ana:${realm}:${password}`).digest('hex')}\n`;
+  const line = (realm, password) =>
+    `ana:${realm}:${createHash('md5').update(`ana:${realm}:${password}`).digest('hex')}\n`;
   const accepted = async (realm, passwords) => {
     const users = await Promise.all(passwords.map((password) => realm.authenticate('ana', password)));
     return passwords.filter((_password, index) => users[index]);
   };
 
-  it.each([[undefined], [['plain']]])('is read with passwordFormats %j, and its realm is no password', async (passwordFormats) => {
-    const { realm } = written('users', line('a: shop', 'one'), { passwordFormats });
-    expect(realm.digest!.reach!('a: shop').all).toEqual(['MD5']);
-    expect(await accepted(realm, ['one', 'a', 'a: shop'])).toEqual(['one']);
-  });
+  it.each([[undefined], [['plain']]])(
+    'is read with passwordFormats %j, and its realm is no password',
+    async (passwordFormats) => {
+      const { realm } = written('users', line('a: shop', 'one'), { passwordFormats });
+      expect(realm.digest!.reach!('a: shop').all).toEqual(['MD5']);
+      expect(await accepted(realm, ['one', 'a', 'a: shop'])).toEqual(['one']);
+    },
+  );
 
   it('gives the users of one realm', async () => {
     const text = line('shop', 'one') + line('bank', 'two');
@@ -71,7 +75,9 @@ it.each([
   ['# old \\\ng: ana\ng ::\tbo "c d', ['bo', 'c d']],
 ])('reads the group file %j', async (text, members) => {
   const names = ['ana', 'bo', 'bob', 'a b', 'c d', 'a"b', "c'd", 'SHOP\\ana', 'SHOP\\bo', "O'Neil"];
-  const { realm } = written('users', names.map((name) => `${name}:\n`).join(''), { groupFile: written('groups', text).file });
+  const { realm } = written('users', names.map((name) => `${name}:\n`).join(''), {
+    groupFile: written('groups', text).file,
+  });
   const users = await Promise.all(names.map((name) => realm.findUser!(name)));
   expect(users.filter((user) => user!.roles.includes('g')).map((user) => user!.name)).toEqual(members);
 });
