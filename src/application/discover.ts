@@ -1,9 +1,16 @@
-import type { Report } from '../container/node';
+import type { Finding, Report } from '../container/node';
 import { nameOf, type Class } from '../contract/token';
+import { nextRound } from '../decorators/by-file';
+import { declarationOf, isDeclared } from '../decorators/declarations';
+import { selvesOf } from '../decorators/replaced';
+import { runningFiles } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { loadModules, scan, type Found } from '../scan/scan';
+import { checkOtherRoots, checkReloads, subjectsOf } from './left-out';
 import { checkApplicationOptions, mergeOptions, type ApplicationOptions } from './options';
+import { checkCopies, unmarkedCopies } from './other-copies';
 import { rootOf } from './root';
+import { sourceOf, withImports, type Source } from './sources';
 
 /** What `bootstrap` was called with, and from which running file. */
 export interface Request {
@@ -14,10 +21,14 @@ export interface Request {
 
 export interface Discovery {
   readonly options: ApplicationOptions;
-  /** The root and `components`, which are registered whatever their decorators say. */
+  /** The root classes whose contents it has, or its parent has. */
+  readonly roots: ReadonlySet<Class>;
+  /** Those of its own, and `components`, which are registered whatever their decorators say. */
   readonly listed: ReadonlySet<Class<object>>;
   /** Those, and all that `scan` and `modules` found. */
   readonly classes: readonly Class<object>[];
+  /** What they found that only another copy of pipeweave has decorated. */
+  readonly foreign: readonly Class<object>[];
 }
 
 export function requestOf(
@@ -28,36 +39,99 @@ export function requestOf(
   return typeof first === 'function' ? { root: first, options: second ?? {}, caller } : { options: first, caller };
 }
 
-/** Settles the options, and loads the files that they point to. */
-export async function discover({ root, options: given, caller }: Request, report: Report): Promise<Discovery> {
+/** Settles the options, and loads the files that they point to. A parent application has the `inherited` roots. */
+export async function discover(request: Request, report: Report, inherited: Iterable<Class> = []): Promise<Discovery> {
+  const { root, options: given, caller } = request;
   checkApplicationOptions('bootstrap()', given);
   const declared = rootOf(root);
-  if (root && !declared) {
-    throw invalidOption(
-      `${nameOf(root)} is not a root class. Mark it @EnablePipelines(), or pass bootstrap() options.`,
-    );
-  }
-  const options = mergeOptions(declared?.options ?? {}, given);
+  if (root && !declared) throw notARoot(root);
+  const own = sourceOf(root, mergeOptions(declared?.options ?? {}, given), given, caller);
+  const sources = withImports(own, inherited, report);
+  const found = await load(sources, report);
 
-  const scansByDefault = declared && !declared.options.components && !options.modules;
-  const patterns = options.scan ?? (scansByDefault ? ['.'] : []);
-  const from = given.scan || !declared ? caller : declared.file;
-  const excludeFrom = given.exclude || !declared ? caller : declared.file;
-  const { exclude = [], importFile, modules, components = [] } = options;
-  const results: Found[] = [];
-  if (patterns.length > 0) results.push(await scan({ patterns, exclude, from, excludeFrom, caller, importFile }));
-  if (modules) results.push(await loadModules(modules));
-  for (const { problems } of results) problems.forEach(report);
+  const listed = new Set(sources.flatMap((source) => listedBy(source, report)));
+  const named = new Set([...found.flatMap(({ exported }) => exported), ...listed]);
+  const all = new Set([...found.flatMap(({ exported, decorated }) => [...exported, ...decorated]), ...listed]);
+  const foreign = [...all].filter((type) => !listed.has(type) && !isDeclared(type));
+  for (const type of foreign) all.delete(type);
+  const classes = withoutDoubles(all, named, listed);
 
-  const listed = new Set(root ? [root] : []);
-  for (const [index, type] of components.entries()) {
-    if (typeof type === 'function') listed.add(type);
-    else report(notAClass(type, index));
-  }
-  return { options, listed, classes: [...new Set([...results.flatMap(({ classes }) => classes), ...listed])] };
+  const roots = new Set([...inherited, ...sources.flatMap((source) => source.root ?? [])]);
+  const files = new Set(found.flatMap((result) => result.files));
+  await checkOtherRoots({ root, roots, listed, classes: new Set(classes), files }, report);
+  checkReloads(classes, report);
+  unmarkedCopies().forEach((warning) => report(warning));
+  return { options: withImported(own.options, sources), roots, listed, classes, foreign };
 }
 
-function notAClass(value: unknown, index: number): Parameters<Report>[0] {
+async function load(sources: readonly Source[], report: Report): Promise<Found[]> {
+  const scans = sources.filter((source) => source.scan.patterns.length > 0);
+  // Asked before the first wait, while the stack still shows them.
+  const waiting = scans.length > 0 ? [...runningFiles(), ...sources.map(({ root }) => rootOf(root)?.file)] : [];
+  const found: Found[] = [];
+  nextRound();
+  for (const source of sources) {
+    if (scans.includes(source)) found.push(await scan(source.scan, waiting));
+    if (source.options.modules) found.push(await loadModules(source.options.modules));
+  }
+  nextRound();
+  for (const { problems } of found) problems.forEach((problem) => report(problem));
+  return found;
+}
+
+function listedBy({ root, options }: Source, report: Report): Class<object>[] {
+  const listed = root ? [root] : [];
+  for (const [index, type] of (options.components ?? []).entries()) {
+    if (typeof type === 'function') listed.push(type);
+    else report(notAClass(type, index));
+  }
+  return listed;
+}
+
+/**
+ * Of a class and what a decorator has put in its place, only the second is registered. But if the program can name
+ * the first, nothing took its place, and the second is only a mixin of it.
+ */
+function withoutDoubles(
+  all: ReadonlySet<Class<object>>,
+  named: ReadonlySet<Class>,
+  listed: ReadonlySet<Class>,
+): Class<object>[] {
+  const kept = new Set(all);
+  for (const type of new Set([...all, ...[...all].flatMap(subjectsOf)])) {
+    const originals = (selvesOf(type).slice(1) as Class<object>[]).filter(
+      (original) => all.has(original) && declarationOf(original) === declarationOf(type),
+    );
+    if (originals.length === 0) continue;
+    if (!listed.has(type) && originals.some((original) => named.has(original))) {
+      kept.delete(type);
+      continue;
+    }
+    for (const original of originals) if (!listed.has(original)) kept.delete(original);
+    kept.add(type);
+  }
+  return [...kept];
+}
+
+/** An imported root adds its providers and observers, and may need `ambient`. All else is the application's to say. */
+function withImported(options: ApplicationOptions, sources: readonly Source[]): ApplicationOptions {
+  if (sources.length === 1) return options;
+  const all = sources.map((source) => source.options);
+  return {
+    ...options,
+    providers: [...new Set(all.flatMap(({ providers }) => providers ?? []))],
+    observers: [...new Set(all.flatMap(({ observers }) => observers ?? []))],
+    ambient: options.ambient ?? all.find(({ ambient }) => ambient)?.ambient,
+  };
+}
+
+function notARoot(root: Class): Error {
+  let message = `${nameOf(root)} is not a root class. Mark it @EnablePipelines(), or pass bootstrap() options.`;
+  checkCopies([root], (problem) => void (message = problem.message));
+  return invalidOption(message);
+}
+
+function notAClass(value: unknown, index: number): Finding {
   const place = `Entry ${index + 1} of components`;
   return value === undefined
     ? {

@@ -18,6 +18,8 @@ export interface ApplicationOptions extends EngineOptions {
   readonly components?: readonly Class<object>[];
   /** Module objects, or the record from Vite's `import.meta.glob`, whose decorated exports are registered. */
   readonly modules?: Modules;
+  /** Other root classes, whose scans, components, providers, observers and imports are taken in, each once. */
+  readonly imports?: readonly (Class<object> | (() => Class<object>))[];
   /** Made with `provide`. */
   readonly providers?: readonly Provider[];
   /** The profiles that are switched on. */
@@ -36,7 +38,7 @@ export interface ApplicationOptions extends EngineOptions {
   readonly onEvent?: (event: LifecycleEvent) => unknown;
 }
 
-const LISTS = ['scan', 'exclude', 'components', 'providers', 'profiles', 'observers'] as const;
+const LISTS = ['scan', 'exclude', 'components', 'imports', 'providers', 'profiles', 'observers'] as const;
 const LEVELS = ['debug', 'info', 'warn', 'error'] as const;
 const TYPES = { ambient: 'boolean', importFile: 'function', onEvent: 'function' } as const;
 const KEYS = [
@@ -78,13 +80,14 @@ function checkSignals(signals: boolean | readonly string[]): void {
   );
 }
 
-/** `components`, `providers` and `observers` add up. For the rest, `overrides` wins. */
+/** `components`, `imports`, `providers` and `observers` add up. For the rest, `overrides` wins. */
 export function mergeOptions(base: ApplicationOptions, overrides: ApplicationOptions): ApplicationOptions {
   const given = Object.entries(overrides).filter(([, value]) => value !== undefined);
   return {
     ...base,
     ...Object.fromEntries(given),
     components: [...(base.components ?? []), ...(overrides.components ?? [])],
+    imports: [...(base.imports ?? []), ...(overrides.imports ?? [])],
     providers: [...(base.providers ?? []), ...(overrides.providers ?? [])],
     observers: [...(base.observers ?? []), ...(overrides.observers ?? [])],
   };

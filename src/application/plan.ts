@@ -14,6 +14,7 @@ import { Bindings, type Binding } from './bindings';
 import { planMethods, planRoutes, type BoundChain } from './chains';
 import { discover, type Discovery, type Request } from './discover';
 import type { ApplicationOptions } from './options';
+import { checkCopies } from './other-copies';
 import { reportInto, scanFailed, type ReportAbout } from './problems';
 import { Registrar } from './registrar';
 import { Switches } from './switches';
@@ -34,7 +35,8 @@ export interface Adjustments {
 export async function planApplication(request: Request, adjustments: Adjustments = {}): Promise<Plan> {
   const problems: WiringProblem[] = [];
   const warnings: WiringProblem[] = [];
-  const discovery = await discover(request, (problem) => void (problem.warning ? warnings : problems).push(problem));
+  const report: Report = ({ warning, ...problem }) => void (warning ? warnings : problems).push(problem);
+  const discovery = await discover(request, report, adjustments.parent?.roots);
   const plan = new Plan(discovery, adjustments, problems);
   warnings.forEach(plan.warn);
   return plan;
@@ -44,6 +46,7 @@ export async function planApplication(request: Request, adjustments: Adjustments
 export class Plan {
   readonly options: ApplicationOptions;
   readonly ambient: boolean;
+  readonly roots: Discovery['roots'];
   readonly graph: Graph;
   /** Every class that was found and is switched on, deferred ones included. */
   readonly classes: readonly Class<object>[];
@@ -62,13 +65,14 @@ export class Plan {
   private readonly bindings: Bindings;
 
   constructor(
-    { options, listed, classes }: Discovery,
+    { options, roots, listed, classes, foreign }: Discovery,
     private readonly adjustments: Adjustments,
     readonly problems: WiringProblem[],
   ) {
     const report = reportInto(problems, this.warn);
     const { parent, replace = [], omit = [] } = adjustments;
     this.options = options;
+    this.roots = roots;
     this.ambient = options.ambient ?? parent?.ambient ?? false;
     this.graph = new Graph(parent?.graph ?? options.parent, this.warn);
     this.switches = new Switches(
@@ -82,6 +86,7 @@ export class Plan {
     this.bindings = new Bindings(this.planner(report), report);
     this.registrar = new Registrar(this.graph, this.bindings, this.switches, replaced);
 
+    checkCopies(foreign, report);
     this.registerDeclared(listed, classes, report);
     this.routes = planRoutes(this.bindings, report);
     this.registerExecutor();
@@ -111,6 +116,7 @@ export class Plan {
         faulty ||= !problem.warning;
         report(problem, about);
       };
+      checkCopies(subject.classes, noting);
       chains = planMethods(subject, constructed, this.allBindings, this.planner(noting), noting);
       // After start-up a faulty class has to fail again each time, not be remembered as it is.
       if (!faulty || !this.executor) this.methods.set(subject, chains);

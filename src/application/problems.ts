@@ -26,7 +26,8 @@ export function reportInto(problems: WiringProblem[], warn: Report): ReportAbout
       if (repeats) return;
       seen.push({ kind, about: new Set(about) });
     }
-    if (problem.warning) warn(problem);
-    else problems.push(problem);
+    const { warning, ...rest } = problem;
+    if (warning) warn(rest);
+    else problems.push(rest);
   };
 }

@@ -1,6 +1,6 @@
 import type { Class } from '../contract/token';
-import { declare } from '../decorators/declarations';
-import { CallSite, runningFile } from '../errors/call-site';
+import { declarationOf, declare, type Declaration } from '../decorators/declarations';
+import { CallSite, runningPlace } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { checkApplicationOptions, type ApplicationOptions } from './options';
 
@@ -10,10 +10,10 @@ export interface Root {
   readonly file: string | undefined;
 }
 
-const roots = new WeakMap<object, Root>();
+const roots = new WeakMap<Declaration, Root>();
 
 /**
- * Marks the class that `bootstrap` starts from. With no `scan`, `components` or `modules`, its file's folder is scanned.
+ * Marks a class for `bootstrap` or `imports`. With no `scan`, `components` or `modules`, its file's folder is scanned.
  *
  * @example
  * @EnablePipelines({ scan: ['./handlers'] })
@@ -27,11 +27,13 @@ export function EnablePipelines(
   const site = CallSite.of(EnablePipelines);
   return function decorate(type) {
     // Deferred, so that scanning one application's folder does not pull another's root in.
-    declare(type, site).deferred = true;
-    roots.set(type, { options, file: runningFile(decorate) ?? site.file });
+    const declaration = declare(type, site);
+    declaration.deferred = true;
+    roots.set(declaration, { options, file: runningPlace(decorate)?.file ?? site.file });
   };
 }
 
 export function rootOf(value: unknown): Root | undefined {
-  return typeof value === 'function' ? roots.get(value) : undefined;
+  const declaration = declarationOf(value as Class);
+  return declaration && roots.get(declaration);
 }

@@ -3,6 +3,7 @@ import { nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
 import { listOf } from '../decorators/dependency';
 import type { ProviderOptions } from '../decorators/provider-options';
+import { isThenable } from '../engine/run/maybe-async';
 import type { CallSite } from '../errors/call-site';
 import { messageOf } from '../errors/pipeweave-error';
 
@@ -58,7 +59,7 @@ export class Switches {
     }
     try {
       const answer: unknown = condition?.() ?? condition === undefined;
-      if (answer instanceof Promise) throw new TypeError('it must not be async.');
+      if (isThenable(answer)) throw new TypeError('it must not be async.');
       return answer ? undefined : `${name} is switched off by its condition.`;
     } catch (cause) {
       const message = `The condition of ${name} failed: ${messageOf(cause)}`;

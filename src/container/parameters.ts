@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
 import { unwrap, Wanted, type Dependency } from '../decorators/dependency';
+import { selvesOf } from '../decorators/replaced';
 import type { Delayed, Need } from './node';
 
 /** Told of a parameter that cannot be injected. `why` follows the owner's name in a sentence. */
@@ -21,20 +22,23 @@ interface Descriptor {
 
 export function constructorNeeds(type: Class, deps: readonly Dependency[] | undefined, unknown: Unknown): Need[] {
   // A class with no constructor of its own takes what its base class does.
-  for (const owner of lineageOf(type)) {
-    const listed = (owner === type && deps) || declarationOf(owner)?.options.deps;
+  for (const ancestor of lineageOf(type)) {
+    // A proxy has its class's parameters, and none of its metadata.
+    const owner = selvesOf(ancestor).findLast(({ prototype }) => prototype === ancestor.prototype)!;
+    const isOwn = ancestor === type;
+    const listed = (isOwn && deps) || declarationOf(owner)?.options.deps;
     if (listed) return listedNeeds(listed, owner.length, unknown);
     const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', owner);
     const injected: Record<number, unknown> | undefined = Reflect.getOwnMetadata('injectionTokens', owner);
     if (types || injected) return reflectedNeeds(Object.assign([], types, injected), owner.length, unknown);
     if (owner.length === 0 || owner === EventEmitter) continue;
-    if (owner === type && !declarationOf(type)) {
+    if (isOwn && !declarationOf(type)) {
       unknown(
         'has parameters, but no decorator, so nothing says what they are. Mark it @Component(). Add deps: [...] there if your compiler emits no metadata.',
       );
       break;
     }
-    if (owner === type) return reflectedNeeds([], owner.length, unknown);
+    if (isOwn) return reflectedNeeds([], owner.length, unknown);
     unknown(
       `inherits constructor parameters of unknown type from ${owner.name}. Add deps: [...], or deps: [] for none.`,
     );

@@ -1,4 +1,3 @@
-import type { ProviderOptions } from './provider-options';
 // Loaded here so that the compiler's `Reflect.metadata` calls work in any file that imports a decorator.
 import 'reflect-metadata';
 import type { Class, Identifier } from '../contract/token';
@@ -7,6 +6,8 @@ import { checkChoice, checkKeys, invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';
 import type { Dependency } from './dependency';
 import { methodsOf } from './methods';
+import type { ProviderOptions } from './provider-options';
+import { selvesOf } from './replaced';
 
 export interface ComponentOptions<
   Deps extends readonly Dependency[] = readonly Dependency[],
@@ -52,11 +53,7 @@ const declarations = new WeakMap<object, Declaration>();
 /** Records a class decorator. `options` may hold more than a component's, and must have passed `checkOptions`. */
 export function declare(type: unknown, site: CallSite, options: ComponentOptions = {}): Declaration {
   if (typeof type !== 'function' || !type.prototype) throw invalidOption('This decorator belongs on a class.');
-  let declaration = declarations.get(type);
-  if (!declaration) {
-    declarations.set(type, (declaration = { site, options: {}, bindings: [], conflicts: [] }));
-    noteDecorated(type as Class<object>, site, declare);
-  }
+  const declaration = declarations.get(type) ?? open(type as Class<object>, site);
   const recorded: Record<string, unknown> = declaration.options;
   for (const key of COMPONENT_KEYS) {
     if (options[key] === undefined) continue;
@@ -64,6 +61,20 @@ export function declare(type: unknown, site: CallSite, options: ComponentOptions
     recorded[key] = options[key];
   }
   return declaration;
+}
+
+function open(type: Class<object>, site: CallSite): Declaration {
+  // A class's decorators are all written before any is applied, so one below that came later is in the same list.
+  const below = declarationOf(type);
+  const declaration =
+    below && site.serial < below.site.serial ? below : { site, options: {}, bindings: [], conflicts: [] };
+  declarations.set(type, declaration);
+  noteDecorated(type, site, declare, () => isPlain(declaration));
+  return declaration;
+}
+
+function isPlain({ options, bindings, implement, observer, deferred }: Declaration): boolean {
+  return bindings.length === 0 && !implement && !observer && !deferred && Object.keys(options).length === 0;
 }
 
 export function checkOptions(owner: string, options: ComponentOptions, keys: readonly string[]): void {
@@ -78,17 +89,22 @@ export function checkOptions(owner: string, options: ComponentOptions, keys: rea
   }
 }
 
+/** What a class's decorators say, even where one of them has put another class in its place. */
 export function declarationOf(type: Class): Declaration | undefined {
-  return declarations.get(type);
+  const own = declarations.get(type);
+  if (own || typeof type !== 'function') return own;
+  return selvesOf(type)
+    .map((self) => declarations.get(self))
+    .find(Boolean);
 }
 
 /** Whether a value is a class that carries one of our decorators, on itself or on a method. */
 export function isDeclared(value: unknown): value is Class<object> {
-  return typeof value === 'function' && (declarations.has(value) || methodsOf(value as Class).length > 0);
+  return typeof value === 'function' && siteOf(value as Class) !== undefined;
 }
 
 export function siteOf(type: Class): CallSite | undefined {
-  return declarations.get(type)?.site ?? methodsOf(type)[0]?.site;
+  return declarationOf(type)?.site ?? selvesOf(type).flatMap(methodsOf)[0]?.site;
 }
 
 function isSame(a: unknown, b: unknown): boolean {

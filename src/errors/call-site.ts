@@ -38,15 +38,35 @@ function isTopLevel(frame: NodeJS.CallSite): boolean {
   return mayBeTopLevel(frame) && (frame.getEnclosingColumnNumber?.() ?? 1) <= 1;
 }
 
-/** The file whose top-level code has led to `callee`, through however many wrappers and compiler's helpers. */
-export function runningFile(callee: Callee): string | undefined {
+/** Bun does not say where a function starts. A file's own code is the last nameless frame before its loader's. */
+function topLevelUnderBun(frames: NodeJS.CallSite[]): NodeJS.CallSite | undefined {
+  const isLoader = (frame: NodeJS.CallSite): boolean =>
+    frame.getFileName() === '[native code]' &&
+    ![Array.prototype, Reflect].some((home) => `${frame.getFunctionName()}` in home);
+  const end = frames.findIndex(isLoader);
+  return frames.slice(0, end === -1 ? undefined : end).findLast((frame) => mayBeTopLevel(frame) && isInFile(frame));
+}
+
+function isInFile(frame: NodeJS.CallSite): boolean {
+  return /^(?:file:|[/\\]|\w:[/\\])/.test(frame.getFileName() ?? '') && !frame.isAsync();
+}
+
+function topLevelFrame(callee: Callee): NodeJS.CallSite | undefined {
+  if (process.versions.bun) return topLevelUnderBun(framesAbove(callee, 200));
   let frames: NodeJS.CallSite[] = [];
   // Each frame costs time, and a decorator that is applied directly is within the first few.
   for (const limit of [6, Infinity]) {
     frames = framesAbove(callee, limit).filter((frame) => mayBeTopLevel(frame) && !frame.isAsync());
     if (frames.some(isTopLevel)) break;
   }
-  return toPath((frames.find(isTopLevel) ?? frames[0])?.getFileName());
+  return frames.find(isTopLevel) ?? frames[0];
+}
+
+/** The top-level code that has led to `callee`, through however many wrappers and compiler's helpers. */
+export function runningPlace(callee: Callee): { readonly file: string; readonly position: string } | undefined {
+  const frame = topLevelFrame(callee);
+  const file = toPath(frame?.getFileName());
+  return frame && file ? { file, position: `${frame.getLineNumber()}:${frame.getColumnNumber()}` } : undefined;
 }
 
 /** Every file whose top-level code is running now, or is awaiting what is. */
@@ -58,6 +78,10 @@ export function runningFiles(): string[] {
 
 /** Where something was declared. Capturing is cheap; source maps are consulted only when `location` is read. */
 export class CallSite {
+  private static count = 0;
+  /** Tells which of two was recorded first. */
+  readonly serial = CallSite.count++;
+
   /** Records who called `callee`. */
   static of(callee: Callee): CallSite {
     return new CallSite(framesAbove(callee, 1)[0]);
@@ -92,5 +116,6 @@ function mapToSource(frame: NodeJS.CallSite): SourceLocation | undefined {
 
 function toPath(name: string | null | undefined): string | undefined {
   if (!name) return undefined;
-  return name.startsWith('file:') ? fileURLToPath(name) : name;
+  // Bun keeps the query by which a file is imported again.
+  return name.startsWith('file:') ? fileURLToPath(name) : process.versions.bun ? name.replace(/\?[^/]*$/, '') : name;
 }

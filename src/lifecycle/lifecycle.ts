@@ -73,7 +73,7 @@ export class Lifecycle<Extra = never> {
     for (const listener of Array.from(this.listeners)) {
       try {
         const result = listener(event);
-        if (result instanceof Promise) result.catch(report);
+        if (typeof result === 'object') Promise.resolve(result).catch(report);
       } catch (error) {
         report(error);
       }

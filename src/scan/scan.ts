@@ -1,10 +1,12 @@
 import { dirname, isAbsolute } from 'node:path';
 import { lineageOf, type Class } from '../contract/token';
 import { decoratedIn, type Decorated } from '../decorators/by-file';
+import { foreignMarksOn } from '../decorators/copies';
 import { isDeclared } from '../decorators/declarations';
 import { metadataOf } from '../decorators/methods';
+import { selvesOf } from '../decorators/replaced';
 import { groupBy } from '../engine/plan/group-by';
-import { runningFiles } from '../errors/call-site';
+import { isThenable } from '../engine/run/maybe-async';
 import type { WiringProblem } from '../errors/wiring-error';
 import { findFiles, isTypeScript, splitPattern, withoutTwins } from './find-files';
 import { causeKeyOf, entryFile, isCommonJs, loadFile, twinRequiredFrom, whyNotLoaded } from './load-file';
@@ -25,46 +27,68 @@ export interface ScanRequest {
 }
 
 export interface Found {
-  readonly classes: Class<object>[];
+  /** The decorated classes that are exported. */
+  readonly exported: Class<object>[];
+  /** Those that the files decorated, whether or not they export them. */
+  readonly decorated: Class<object>[];
+  /** What the patterns match, even if it is excluded. */
+  readonly files: readonly string[];
   readonly problems: WiringProblem[];
 }
 
-/** Loads the files that match, and gives the decorated classes in them, exported or not. */
-export async function scan({ patterns, exclude, from, excludeFrom, caller, importFile }: ScanRequest): Promise<Found> {
-  // These may be waiting for this very scan, and importing them would wait for that in turn.
-  const running = new Set([from, excludeFrom, caller, entryFile(), ...runningFiles()].flatMap((file) => file ?? []));
+/** What a scan would load. */
+export async function matchFiles({ patterns, exclude, from, excludeFrom }: ScanRequest): Promise<Matches> {
   const base = folderOf(from);
-  const found: Found = { classes: [], problems: [] };
+  const problems: WiringProblem[] = [];
   const files = new Set<string>();
   for (const pattern of patterns) {
     const matches = await findFiles(base, pattern);
     for (const file of matches) files.add(file);
     if (matches.length > 0) continue;
     const fix = 'Correct it; in a bundle, which has no files to scan, list components or modules instead.';
-    found.problems.push({
+    problems.push({
       kind: 'scan',
       message: `The scan of '${pattern}' from ${base} matches no file. ${fix}`,
       involved: [],
     });
   }
-  for (const pattern of exclude) {
+  const matched = [...files];
+  for (const pattern of patterns.length > 0 ? exclude : []) {
     // `**/` means anywhere, so it also applies in scanned folders that are not below its own file.
     const roots = pattern.startsWith('**/') ? patterns.map((scanned) => splitPattern(base, scanned).cwd) : [];
     for (const root of new Set([folderOf(excludeFrom), ...roots])) {
       for (const file of await findFiles(root, pattern)) files.delete(file);
     }
   }
+  return { matched, included: withoutTwins(files, isTypeScript(from ?? '')), problems };
+}
 
+interface Matches {
+  readonly matched: readonly string[];
+  readonly included: readonly string[];
+  readonly problems: WiringProblem[];
+}
+
+/** Loads the files that match, and gives the decorated classes in them. `waiting` are more files that are running. */
+export async function scan(request: ScanRequest, waiting: readonly (string | undefined)[]): Promise<Found> {
+  const { from, excludeFrom, caller, importFile } = request;
+  // These may be waiting for this very scan, and importing them would wait for that in turn.
+  const running = new Set([from, excludeFrom, caller, entryFile(), ...waiting].flatMap((file) => file ?? []));
+  const { matched, included, problems } = await matchFiles(request);
+
+  const exported: Class<object>[] = [];
   const decorated: Decorated[] = [];
   const failures: { file: string; cause: unknown }[] = [];
   const commonJs = isCommonJs(from);
-  for (const match of withoutTwins(files, isTypeScript(from ?? ''))) {
+  for (const match of included) {
     const file = from && commonJs && !running.has(match) ? twinRequiredFrom(from, match) : match;
     try {
       const loading = running.has(file)
-        ? {}
+        ? undefined
         : whileLoading(file, () => (importFile ? importFile(file) : loadFile(file, commonJs, running)));
-      decorated.push(...classesOf(loading instanceof Promise ? await loading : loading), ...decoratedIn(file));
+      const module: unknown = isThenable(loading) ? await loading : loading;
+      exported.push(...classesOf(module));
+      decorated.push(...decoratedIn(file, module));
     } catch (cause) {
       failures.push({ file, cause });
     }
@@ -72,7 +96,7 @@ export async function scan({ patterns, exclude, from, excludeFrom, caller, impor
   // One broken file fails every file that imports it.
   for (const same of groupBy(failures, ({ file, cause }) => causeKeyOf(file, cause)).values()) {
     const involved = same.map(({ file }) => ({ name: 'The file', location: { file, line: 1 } }));
-    found.problems.push({
+    problems.push({
       kind: 'scan',
       message: whyNotLoaded(same[0].file, same[0].cause),
       involved,
@@ -80,7 +104,8 @@ export async function scan({ patterns, exclude, from, excludeFrom, caller, impor
     });
   }
   const classes = decorated.filter((entry) => typeof entry === 'function');
-  return { classes, problems: [...found.problems, ...outOfSight(decorated, classes)] };
+  problems.push(...outOfSight(decorated, [...exported, ...classes]));
+  return { exported, decorated: classes, files: matched, problems };
 }
 
 function folderOf(file: string | undefined): string {
@@ -104,10 +129,10 @@ function outOfSight(decorated: readonly Decorated[], classes: readonly Class[]):
 export type Modules = readonly object[] | Readonly<Record<string, unknown>>;
 
 export async function loadModules(modules: Modules): Promise<Found> {
-  const found: Found = { classes: [], problems: [] };
+  const found: Found = { exported: [], decorated: [], files: [], problems: [] };
   for (const [name, entry] of Object.entries(modules)) {
     try {
-      found.classes.push(...classesOf(typeof entry === 'function' && !entry.prototype ? await entry() : await entry));
+      found.exported.push(...classesOf(typeof entry === 'function' && !entry.prototype ? await entry() : await entry));
     } catch (cause) {
       found.problems.push({ kind: 'scan', message: whyNotLoaded(name, cause), involved: [], cause });
     }
@@ -123,5 +148,11 @@ export async function loadModules(modules: Modules): Promise<Found> {
 }
 
 function classesOf(exported: unknown): Class<object>[] {
-  return [exported, ...Object.values(exported ?? {})].filter(isDeclared);
+  return [exported, ...Object.values(exported ?? {})].filter((value) => isDeclared(value) || isForeign(value));
+}
+
+/** One that another copy of pipeweave decorated is kept, so that it is reported. */
+function isForeign(value: unknown): value is Class<object> {
+  if (typeof value !== 'function') return false;
+  return [...selvesOf(value as Class), metadataOf(value as Class)].some((target) => foreignMarksOn(target).length > 0);
 }

@@ -1,3 +1,4 @@
+import { isThenable } from '../engine/run/maybe-async';
 import { invalidOption } from '../errors/options';
 
 /** The files that a scan is loading, each with the error that it got if it has called `bootstrap`. */
@@ -22,7 +23,7 @@ export function whileLoading(file: string, load: () => unknown): unknown {
   } catch (error) {
     fail(error);
   }
-  return result instanceof Promise ? result.then(end, fail) : end(result);
+  return isThenable(result) ? Promise.resolve(result).then(end, fail) : end(result);
 }
 
 /** A test or a script whose scan reaches the real entry file would otherwise start the real application too. */

@@ -25,7 +25,7 @@ export async function checkChanges(
   if (replaced.length + omit.length === 0) return;
 
   let incomplete = false;
-  const discovery = await discover(request, () => (incomplete = true));
+  const discovery = await discover(request, ({ warning }) => (incomplete ||= !warning));
   // Starting reports what could not be loaded, which is the better explanation.
   if (incomplete) return;
   const found = new Set<unknown>(discovery.classes);

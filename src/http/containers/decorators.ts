@@ -1,7 +1,7 @@
 import type { Handler } from '../../contract/handler';
 import type { Class } from '../../contract/token';
 import type { ClassDecoratorFor } from '../../decorators/component';
-import { checkOptions, declare, PROVIDER_KEYS } from '../../decorators/declarations';
+import { checkOptions, declarationOf, declare, PROVIDER_KEYS, type Declaration } from '../../decorators/declarations';
 import type { Dependency } from '../../decorators/dependency';
 import type { ProviderOptions } from '../../decorators/provider-options';
 import { CallSite } from '../../errors/call-site';
@@ -25,8 +25,8 @@ export interface ValvePlace extends Place, ValveLimits {
   readonly order?: number;
 }
 
-const endpoints = new WeakMap<object, (EndpointPlace & { readonly pattern: string })[]>();
-const valves = new WeakMap<object, ValvePlace>();
+const endpoints = new WeakMap<Declaration, (EndpointPlace & { readonly pattern: string })[]>();
+const valves = new WeakMap<Declaration, ValvePlace>();
 
 /**
  * Serves a pattern with a class's `get`, `post` and so on, in the root context unless it names another.
@@ -42,8 +42,9 @@ export function Endpoint<const Deps extends readonly Dependency[] = never>(
   checkOptions('@Endpoint', options, [...PROVIDER_KEYS, 'host', 'context', 'valves']);
   const site = CallSite.of(Endpoint);
   return (type) => {
-    declare(type, site, options).deferred = true;
-    endpoints.set(type, [...(endpoints.get(type) ?? []), { ...options, pattern }]);
+    const declaration = declare(type, site, options);
+    declaration.deferred = true;
+    endpoints.set(declaration, [...(endpoints.get(declaration) ?? []), { ...options, pattern }]);
   };
 }
 
@@ -63,15 +64,18 @@ export function Valve<const Deps extends readonly Dependency[] = never>(
   checkOptions('@Valve', options, [...PROVIDER_KEYS, 'host', 'context', 'order', 'patterns', 'except']);
   const site = CallSite.of(Valve);
   return (type) => {
-    declare(type, site, options).deferred = true;
-    valves.set(type, options);
+    const declaration = declare(type, site, options);
+    declaration.deferred = true;
+    valves.set(declaration, options);
   };
 }
 
 export function declaredEndpoints(type: Class): readonly (EndpointPlace & { readonly pattern: string })[] {
-  return endpoints.get(type) ?? [];
+  const declaration = declarationOf(type);
+  return (declaration && endpoints.get(declaration)) ?? [];
 }
 
 export function declaredValve(type: Class): ValvePlace | undefined {
-  return valves.get(type);
+  const declaration = declarationOf(type);
+  return declaration && valves.get(declaration);
 }

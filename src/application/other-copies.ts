@@ -1,0 +1,39 @@
+import { sep } from 'node:path';
+import type { Finding } from '../container/node';
+import { nameOf, type Class } from '../contract/token';
+import { foreignMarksOn, markingFolders, THIS_COPY } from '../decorators/copies';
+import { metadataOf } from '../decorators/methods';
+import { selvesOf } from '../decorators/replaced';
+import type { ReportAbout } from './problems';
+
+const FIX = 'Install one copy: run npm dedupe, and let libraries list pipeweave under peerDependencies.';
+
+// Under another name, so that bundlers leave it alone.
+const nodeRequire = require;
+
+/** Reports each class whose decorators came from another installed copy, which this one can neither read nor run. */
+export function checkCopies(classes: Iterable<Class>, report: ReportAbout): void {
+  for (const type of classes) {
+    const marks = [...selvesOf(type), metadataOf(type)].flatMap(foreignMarksOn);
+    if (marks.length === 0) continue;
+    const places = `${marks[0].copy.folder ?? 'a bundle'}, not ${THIS_COPY.folder ?? 'this bundle'}`;
+    const message = `${nameOf(type)} was decorated by another copy of pipeweave (in ${places}), so its decorators have no effect. ${FIX}`;
+    const warning = marks.every(({ isPlain }) => isPlain());
+    report({ kind: 'invalid-declaration', message, involved: [{ name: nameOf(type) }], warning }, marks);
+  }
+}
+
+/** Version 0.1.0 leaves no marks, so all that can be seen of it is that it has been loaded. */
+export function unmarkedCopies(): Finding[] {
+  const part = `${sep}node_modules${sep}pipeweave${sep}`;
+  const files = Object.keys(nodeRequire.cache ?? {}).filter((file) => file.includes(`${part}dist${sep}`));
+  const folders = new Set(files.map((file) => file.slice(0, file.lastIndexOf(part) + part.length)));
+  return [...folders]
+    .filter((folder) => ![...markingFolders].some((marking) => marking?.startsWith(`${folder}dist`)))
+    .map((folder) => ({
+      kind: 'invalid-declaration',
+      message: `An older copy of pipeweave is loaded too, from ${folder}. No handler that it has decorated runs in this application. ${FIX}`,
+      involved: [],
+      warning: true,
+    }));
+}
