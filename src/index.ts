@@ -15,7 +15,7 @@ export type { Chain } from './chain/chain';
 
 export type { Hooks } from './container/hooks';
 
-export type { Call } from './contract/call';
+export type { AnyCall, Call } from './contract/call';
 export type { Flow, Handler, Next, Step } from './contract/handler';
 export type { Ended, HandlerEvent, RunEvent, RunObserver } from './contract/observer';
 export type { Outcome } from './contract/outcome';
@@ -25,12 +25,15 @@ export { breakOut, finish, reject, type Ending, type Verdict } from './contract/
 
 export { Bean } from './decorators/bean';
 export { Component, Configuration, Observer, Service } from './decorators/component';
+export { createDecorator, type Decorator } from './decorators/create-decorator';
+export type { DecoratedMethod } from './decorators/definition';
 export { all, optional } from './decorators/dependency';
 export { Parse } from './decorators/parse';
 export { Pipeline } from './decorators/pipeline';
 export { provide, type Provider } from './decorators/provide';
 export { provideConfig } from './decorators/provide-config';
 export { everyRoute, route, RouteTable, type Route } from './decorators/route';
+export { Use } from './decorators/use';
 export { Validate } from './decorators/validate';
 
 export { currentRun } from './engine/run/ambient';

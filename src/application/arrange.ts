@@ -21,7 +21,9 @@ export function arrange(chain: string, bindings: readonly Binding[], report: Rep
     const message = `The order, before and after of ${namesOf(cycle)} in ${chain} contradict each other. Drop one of them.`;
     report({ kind: 'order-cycle', message, involved: involve(...cycle), path }, cycle);
   }
-  return sorted.flatMap(({ node, order, reason }) => (node ? [{ ...node, placement: { order, reason } }] : []));
+  return sorted.flatMap(({ node, order, reason, layer }) =>
+    node ? [{ ...node, placement: { order, reason, layer } }] : [],
+  );
 }
 
 /**

@@ -15,7 +15,15 @@ export interface Binding extends Orderable {
   readonly site: CallSite;
   readonly reason: string;
   readonly method?: string;
-  readonly where?: (service: Class) => boolean;
+  readonly where?: (service: Class, method: string) => boolean;
+  /** Absent in a context's route, which has no layers. */
+  readonly layer?: 'wide' | 'handler';
+}
+
+/** A handler for every service, or for methods by a pattern. */
+export interface WideBinding extends Binding {
+  readonly service: Class | '*';
+  readonly patterns: readonly (string | RegExp)[];
 }
 
 interface Table {
@@ -27,6 +35,9 @@ interface Table {
 export class Bindings {
   readonly byService = new Map<Class, Binding[]>();
   readonly byContext = new Map<Class, Binding[]>();
+  readonly wide: WideBinding[] = [];
+  /** Every class that a binding names as its service. */
+  readonly services = new Set<Class>();
   readonly ends: Record<'head' | 'tail', StepNode[]> = { head: [], tail: [] };
   /** The table that has each route: by class and then method, where `undefined` is the context route. */
   private readonly tables = new Map<Class | 'head' | 'tail', Map<string | undefined, Table>>();
@@ -54,29 +65,27 @@ export class Bindings {
         key in options ? listOf(options[key]).flatMap((other) => defined(key, other)) : [],
       );
       const key = 'context' in options ? 'context' : 'service';
-      const [subject] = defined(key, options[key]);
+      const [subject] = options.service === '*' ? (['*'] as const) : defined(key, options[key]);
       if (!subject) continue;
 
       const { order, where } = options;
       const node = planned && { ...planned, site, async: planned.async || options.async === true };
+      const patterns = options.method === undefined ? [] : listOf(options.method);
+      const isWide = subject === '*' || patterns.some((pattern) => pattern === '*' || typeof pattern === 'object');
       const reason = [
-        `@Pipeline on ${nameOf(subject)}`,
+        `@Pipeline on ${isWide ? describeWide(subject, patterns) : nameOf(subject)}`,
         ...before.map((other) => `before ${nameOf(other)}`),
         ...after.map((other) => `after ${nameOf(other)}`),
       ].join(', ');
-      for (const method of new Set(listOf(options.method))) {
-        this.listFor(subject, method).push({
-          identity: type,
-          node,
-          name,
-          site,
-          order,
-          before,
-          after,
-          reason,
-          method,
-          where,
-        });
+      const binding = { identity: type, node, name, site, order, before, after, reason, where };
+      if (isWide) {
+        this.wide.push({ ...binding, layer: 'wide', service: subject, patterns });
+        if (subject !== '*') this.services.add(subject);
+      } else if (key === 'context') this.listFor(subject, undefined).push(binding);
+      else {
+        for (const method of new Set(patterns as string[])) {
+          this.listFor(subject, method).push({ ...binding, layer: 'handler', method });
+        }
       }
     }
   }
@@ -105,7 +114,18 @@ export class Bindings {
       const node = planStep({ step, site }, this.planner);
       const reason = `entry ${index + 1} of the route in ${table}`;
       const name = node?.name ?? nameOf(step);
-      list.push({ identity: step, node, name, site, order: (index + 1) * 100, before: [], after: [], reason, method });
+      list.push({
+        identity: step,
+        node,
+        name,
+        site,
+        order: (index + 1) * 100,
+        before: [],
+        after: [],
+        reason,
+        method,
+        layer: method === undefined ? undefined : 'handler',
+      });
     }
   }
 
@@ -129,9 +149,15 @@ export class Bindings {
 
   private listFor(subject: Class, method: string | undefined): Binding[] {
     const lists = method === undefined ? this.byContext : this.byService;
+    if (method !== undefined) this.services.add(subject);
     if (!lists.has(subject)) lists.set(subject, []);
     return lists.get(subject)!;
   }
+}
+
+function describeWide(service: Class | '*', patterns: readonly (string | RegExp)[]): string {
+  const methods = patterns.map((pattern) => (pattern === '*' ? 'every method' : String(pattern))).join(', ');
+  return `${methods} of ${service === '*' ? 'every service' : nameOf(service)}`;
 }
 
 function notAClass(key: string, handler: string, value: unknown): Pick<Finding, 'kind' | 'message'> {

@@ -1,11 +1,11 @@
-import type { Graph } from '../container/graph';
 import type { ProviderNode } from '../container/node';
 import { sortNodes } from '../container/sort';
 import { nameOf } from '../contract/token';
 import type { Scope } from '../decorators/provider-options';
-import { isAsyncPlan, type StepNode } from '../engine/plan/plan';
+import { isAsyncPlan, type Layer, type StepNode } from '../engine/plan/plan';
 import type { SourceLocation } from '../errors/call-site';
 import type { BoundChain } from './chains';
+import type { Plan } from './plan';
 
 export interface StepDescription {
   readonly name: string;
@@ -13,6 +13,8 @@ export interface StepDescription {
   readonly async: boolean;
   readonly hooks: readonly ('after' | 'compensate')[];
   readonly order?: number;
+  /** Which part of a method's chain it is in. `order` counts only within one. */
+  readonly layer?: Layer;
   /** Why it is in the chain. */
   readonly reason: string;
   /** A flow step's settings, in a few words. */
@@ -48,14 +50,21 @@ export interface ApplicationDescription {
   readonly chains: readonly ChainDescription[];
   /** Each comes after its dependencies. */
   readonly providers: readonly ProviderDescription[];
+  /** Present if a wide handler is kept out of a service that it matches, because it depends on that service. */
+  readonly exemptions?: readonly { readonly handler: string; readonly service: string }[];
 }
 
-export function describeApplication(chains: readonly BoundChain[], graph: Graph): ApplicationDescription {
+export function describeApplication(chains: readonly BoundChain[], { graph, services }: Plan): ApplicationDescription {
   const nodes = sortNodes(graph.nodes);
   const ids = new Map(nodes.map((node, id) => [node, id]));
+  const exemptions = services.exemptions.map(({ binding, service }) => ({
+    handler: binding.name,
+    service: nameOf(service),
+  }));
   return {
     chains: chains.map(describeChain).sort((a, b) => a.name.localeCompare(b.name, 'en')),
     providers: nodes.map((node) => describeProvider(node, ids)),
+    ...(exemptions.length > 0 && { exemptions }),
   };
 }
 
@@ -81,8 +90,9 @@ function describeStep(node: StepNode, holder: string): StepDescription {
     async,
     hooks: (['after', 'compensate'] as const).filter((hook) => shape[hook]),
     order: placement?.order,
+    layer: placement?.layer,
     reason: placement?.reason ?? `listed in ${holder}`,
-    detail: composite?.detail,
+    detail: node.unmade ? 'made at start-up' : composite?.detail,
     location: node.site?.location,
     branches: node.branches.map(({ label, nodes }) => ({
       label,

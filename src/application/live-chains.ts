@@ -1,16 +1,16 @@
 import type { Injector } from '../container/injector';
-import { involve, type Report } from '../container/node';
+import { involve, type ProviderNode, type Report } from '../container/node';
 import type { Class } from '../contract/token';
 import { compileChain } from '../engine/compile/compiled-chain';
 import { ChainSlot } from '../engine/compile/slot';
 import { groupBy } from '../engine/plan/group-by';
-import { isAsyncPlan, planStep, stepName } from '../engine/plan/plan';
+import { bodyOf, classesIn, flatten, isAsyncPlan, planStep, stepName } from '../engine/plan/plan';
 import type { Environment } from '../engine/run/environment';
 import type { Subject, Subjects } from '../weave/subject';
 import type { ChainSource } from '../weave/weaver';
 import type { BoundChain } from './chains';
 import { applyEdits, supersedes, type Edit } from './editor';
-import { classesIn, type Plan } from './plan';
+import type { Plan } from './plan';
 
 /** The chains of a running application, each in its slot. */
 export class LiveChains implements ChainSource {
@@ -20,16 +20,19 @@ export class LiveChains implements ChainSource {
   private readonly methods = new Map<Subject, ReadonlyMap<string, ChainSlot>>();
   /** Each slot's chain as it was planned. */
   private readonly planned = new Map<ChainSlot, BoundChain>();
+  /** The slots whose chains wait for the steps of a decorator. */
+  private readonly incomplete = new Set<ChainSlot>();
   private edits: readonly Edit[] = [];
 
   constructor(
     private readonly plan: Plan,
     private readonly environment: Environment,
+    private readonly make: (node: ProviderNode) => void,
   ) {
-    this.subjects = plan.subjects;
+    this.subjects = plan.services.subjects;
     this.warn = plan.warn;
     for (const chain of plan.routes) this.routes.set(chain.subject, this.open(chain));
-    for (const subject of plan.methods.keys()) this.slotsOf(subject);
+    for (const subject of plan.services.chains.keys()) this.slotsOf(subject);
   }
 
   /** A token's chain, planned ahead for a factory, gives way to the like chain of the stand-in that it then gave. */
@@ -44,8 +47,7 @@ export class LiveChains implements ChainSource {
   slotsOf(subject: Subject): ReadonlyMap<string, ChainSlot> {
     let slots = this.methods.get(subject);
     if (!slots) {
-      const { plan } = this;
-      const chains = plan.methods.get(subject) ?? plan.graph.amend((report) => plan.methodsOf(subject, report));
+      const chains = this.plan.services.chainsOf(subject);
       slots = new Map(chains.map((chain) => [chain.method!, this.open(chain)]));
       this.methods.set(subject, slots);
     }
@@ -60,6 +62,13 @@ export class LiveChains implements ChainSource {
     return (slot.plan as BoundChain).bodyless === true;
   }
 
+  /** Returns whether any chain was still waiting for the steps of a decorator. */
+  completeAll(): boolean {
+    const slots = [...this.incomplete];
+    if (slots.length > 0) this.complete(slots);
+    return slots.length > 0;
+  }
+
   /** Drops what has been compiled, after a change to the environment. */
   recompile(): void {
     for (const slot of this.planned.keys()) slot.swap(slot.plan);
@@ -67,6 +76,7 @@ export class LiveChains implements ChainSource {
 
   /** Makes all of the edits or none. Everything that can fail comes before the first swap. */
   async edit(added: readonly Edit[], injector: Injector): Promise<void> {
+    this.completeAll();
     const { graph } = this.plan;
     const edits = [...this.edits.filter((old) => !added.some((edit) => supersedes(edit, old))), ...added];
     const known = new Set(graph.nodes);
@@ -104,7 +114,7 @@ export class LiveChains implements ChainSource {
     for (const planned of this.planned.values()) {
       const chain = applyEdits(planned, edits, used);
       if (chain === planned) continue;
-      if (chain.bodyless && chain.nodes.every((node) => node.body)) {
+      if (chain.bodyless && !flatten(chain.nodes).some(({ placement }) => placement?.layer === 'handler')) {
         fault('no-handler', `${chain.name} has no body, and would be left with no handler. Keep one, or replace it.`);
       }
       const late = !isAsyncPlan(planned) && [...chain.nodes, ...chain.tail].find((node) => node.async);
@@ -118,8 +128,25 @@ export class LiveChains implements ChainSource {
   }
 
   private open(planned: BoundChain): ChainSlot {
-    const slot = new ChainSlot(applyEdits(planned, this.edits), this.environment);
+    // A constructor or an `onStart` may call a method before start-up has come to completing its chain.
+    const slot: ChainSlot = new ChainSlot(applyEdits(planned, this.edits), this.environment, () => {
+      if (this.incomplete.has(slot)) this.complete([slot]);
+    });
     this.planned.set(slot, planned);
+    if (flatten(planned.nodes).some(({ unmade }) => unmade)) this.incomplete.add(slot);
     return slot;
+  }
+
+  private complete(slots: readonly ChainSlot[]): void {
+    const { services } = this.plan;
+    const before = slots.map((slot) => this.planned.get(slot)!);
+    for (const node of before.flatMap((chain) => services.providersFor(chain))) this.make(node);
+    for (const [index, completed] of services.complete(before).entries()) {
+      const slot = slots[index];
+      const chain = completed ?? { ...before[index], nodes: [bodyOf(before[index])] };
+      this.incomplete.delete(slot);
+      this.planned.set(slot, chain);
+      slot.swap(applyEdits(chain, this.edits));
+    }
   }
 }

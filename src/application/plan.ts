@@ -2,21 +2,24 @@ import { Graph } from '../container/graph';
 import { copyInherited } from '../container/inherited';
 import { dependenciesOf, involve, type ProviderNode, type Report } from '../container/node';
 import { valueNode } from '../container/nodes';
-import { nameOf, type Class, type Identifier } from '../contract/token';
+import type { Class, Identifier } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
-import { methodsOf } from '../decorators/methods';
 import type { Provider } from '../decorators/provide';
-import { flatten, type Planner, type StepNode } from '../engine/plan/plan';
+import { classesIn, type Planner } from '../engine/plan/plan';
 import type { WiringProblem } from '../errors/wiring-error';
 import { PipelineExecutor } from '../executor/executor';
-import { Subjects, type Subject } from '../weave/subject';
+import { defaultLogger, type Logger } from '../lifecycle/logger';
+import type { Subject } from '../weave/subject';
 import { Bindings, type Binding } from './bindings';
-import { planMethods, planRoutes, type BoundChain } from './chains';
+import { planRoutes, type BoundChain } from './chains';
+import { DecoratorSteps, type Decorations } from './decorator-steps';
 import { discover, type Discovery, type Request } from './discover';
+import { checkNeighbours } from './neighbours';
 import type { ApplicationOptions } from './options';
 import { checkCopies } from './other-copies';
 import { reportInto, scanFailed, type ReportAbout } from './problems';
 import { Registrar } from './registrar';
+import { ServicePlanner } from './service-planner';
 import { Switches } from './switches';
 
 /** What other parts of pipeweave add to a request. */
@@ -29,6 +32,12 @@ export interface Adjustments {
   readonly replace?: readonly Provider[];
   /** Providers and steps to leave out. */
   readonly omit?: readonly unknown[];
+  /** For a decorator, the steps that take the place of its own. */
+  readonly standIns?: ReadonlyMap<object, readonly unknown[]>;
+  /** What decorators have made for an earlier plan of the same application. */
+  readonly decorations?: Decorations;
+  /** What `service: '*'` means. Default: a class with `@Service`. */
+  readonly isService?: (type: Class<object>) => boolean;
 }
 
 /** Loads an application's files and checks all of its wiring. Only classes with route tables are constructed. */
@@ -47,14 +56,13 @@ export class Plan {
   readonly options: ApplicationOptions;
   readonly ambient: boolean;
   readonly roots: Discovery['roots'];
+  readonly logger: Logger;
   readonly graph: Graph;
   /** Every class that was found and is switched on, deferred ones included. */
   readonly classes: readonly Class<object>[];
   readonly registrar: Registrar;
   readonly routes: readonly BoundChain[];
-  readonly subjects = new Subjects((type) => this.hasSay(type));
-  /** The chains of each subject that has been looked at. */
-  readonly methods = new Map<Subject, readonly BoundChain[]>();
+  readonly services: ServicePlanner;
   /** Faults that do not stop the application. */
   readonly warnings: WiringProblem[] = [];
   /** Told of each warning that comes after the application is wired. */
@@ -63,6 +71,7 @@ export class Plan {
   executor: PipelineExecutor | undefined;
   private readonly switches: Switches;
   private readonly bindings: Bindings;
+  private readonly decorators: DecoratorSteps;
 
   constructor(
     { options, roots, listed, classes, foreign }: Discovery,
@@ -85,20 +94,24 @@ export class Plan {
     const replaced = new Set(replace.map(({ definition }) => definition.identifier));
     this.bindings = new Bindings(this.planner(report), report);
     this.registrar = new Registrar(this.graph, this.bindings, this.switches, replaced);
+    this.logger = options.logger ?? parent?.logger ?? defaultLogger;
+    const standIns = new Map([...(parent?.decorators.standIns ?? []), ...(adjustments.standIns ?? [])]);
+    this.decorators = new DecoratorSteps(this.graph, this.logger, standIns, adjustments.decorations);
+    this.services = this.createServicePlanner();
 
     checkCopies(foreign, report);
     this.registerDeclared(listed, classes, report);
     this.routes = planRoutes(this.bindings, report);
     this.registerExecutor();
     this.registerSteps(report);
-    this.graph.check(report);
-    this.planServices(this.registrar.checkRegistered(report), report);
+    this.services.checkGraph(report);
+    this.services.planAll(this.registrar.checkRegistered(report), report);
     if (!this.ambient) this.refuseRequestScope(report);
-    if (!scanFailed(problems)) this.checkNeighbours(report);
+    if (!scanFailed(problems)) this.checkBindings(report);
   }
 
   get chains(): BoundChain[] {
-    return [...[...this.methods.values()].flat(), ...this.routes];
+    return [...[...this.services.chains.values()].flat(), ...this.routes];
   }
 
   readonly warn: Report = ({ warning: _, ...problem }) => {
@@ -107,25 +120,8 @@ export class Plan {
     this.onWarning?.(problem);
   };
 
-  /** `constructed` says that the application makes the instances, which so have no methods but their class's. */
-  methodsOf(subject: Subject, report: ReportAbout, constructed = false): readonly BoundChain[] {
-    let chains = this.methods.get(subject);
-    if (!chains) {
-      let faulty = false;
-      const noting: ReportAbout = (problem, about) => {
-        faulty ||= !problem.warning;
-        report(problem, about);
-      };
-      checkCopies(subject.classes, noting);
-      chains = planMethods(subject, constructed, this.allBindings, this.planner(noting), noting);
-      // After start-up a faulty class has to fail again each time, not be remembered as it is.
-      if (!faulty || !this.executor) this.methods.set(subject, chains);
-    }
-    return chains;
-  }
-
   bindsOwn({ classes }: Subject): boolean {
-    return classes.some((type) => this.bindings.byService.has(type));
+    return classes.some((type) => this.bindings.services.has(type));
   }
 
   planner(report: Report): Planner {
@@ -140,13 +136,8 @@ export class Plan {
     return [...(this.adjustments.parent?.allBindings ?? []), this.bindings];
   }
 
-  private hasSay(type: Class): boolean {
-    const isBound = this.allBindings.some(({ byService }) => byService.has(type));
-    return isBound || declarationOf(type) !== undefined || methodsOf(type).length > 0;
-  }
-
   private get bound(): Binding[] {
-    return [...this.bindings.byService.values(), ...this.bindings.byContext.values()].flat();
+    return [...this.bindings.byService.values(), ...this.bindings.byContext.values(), this.bindings.wide].flat();
   }
 
   /** The classes that were found or listed, the providers that were given, and the services that handlers name. */
@@ -165,15 +156,15 @@ export class Plan {
     for (const provider of this.adjustments.replace ?? []) registrar.addProvider(provider, true, report);
     if (this.adjustments.parent) copyInherited(this.graph, (node, aliases) => this.differs(node, aliases), report);
     registrar.addImplied(possible, report);
-    registrar.addImplied([...bindings.byService.keys()] as Class<object>[], report);
+    registrar.addImplied([...bindings.services] as Class<object>[], report);
   }
 
   /** Whether a parent's provider would have other chains here. */
   private differs(node: ProviderNode, aliases: readonly Identifier[]): boolean {
     const type = node.type ?? Object;
     const tokens = this.graph.tokensOf(node);
-    const here = this.subjects.of(type, [...tokens, ...aliases]);
-    return this.bindsOwn(here) || here !== this.subjects.of(type, tokens);
+    const here = this.services.subjects.of(type, [...tokens, ...aliases]);
+    return this.bindsOwn(here) || here !== this.services.subjects.of(type, tokens);
   }
 
   /** A child application shares its parent's executor, unless it has routes of its own. */
@@ -190,18 +181,6 @@ export class Plan {
     this.registrar.use([...classesIn(steps), ...(this.adjustments.uses ?? [])], report);
   }
 
-  private planServices(others: readonly Class[], report: ReportAbout): void {
-    const { graph, subjects } = this;
-    for (const node of graph.nodes) {
-      if (node.type) this.methodsOf(subjects.of(node.type, graph.tokensOf(node)), report, true);
-    }
-    // What a factory gives is not known yet, but it will have at least the chains of its tokens.
-    for (const node of graph.nodes) {
-      if (!node.type && node.kind !== 'alias') this.methodsOf(subjects.of(Object, graph.tokensOf(node)), report);
-    }
-    for (const token of others) this.methodsOf(subjects.of(Object, [token]), report);
-  }
-
   private refuseRequestScope(report: Report): void {
     const used = [...this.graph.nodes].flatMap((node) => [node, ...dependenciesOf(node)]);
     for (const node of new Set(used.filter(({ scope }) => scope === 'request'))) {
@@ -210,24 +189,24 @@ export class Plan {
     }
   }
 
-  /** A `before` or `after` that names a handler from some other chain would otherwise do nothing, silently. */
-  private checkNeighbours(report: Report): void {
-    const placed = this.bound.filter(({ before, after }) => before.length + after.length > 0);
-    if (placed.length === 0) return;
-    const chains = this.chains.map(({ nodes }) => new Set(nodes.map(({ step }) => step)));
-    for (const binding of placed) {
-      const own = chains.filter((steps) => steps.has(binding.identity));
-      for (const other of [...binding.before, ...binding.after]) {
-        if (own.length === 0 || !this.switches.allowsStep(other) || own.some((steps) => steps.has(other))) continue;
-        const message = `${binding.name} is placed against ${nameOf(other)}, which is not a top-level step of its chain. Name one that is, or use order.`;
-        report({ kind: 'invalid-declaration', message, involved: involve(binding) });
-      }
-    }
+  /** Finds bindings that would do less than they say. */
+  private checkBindings(report: Report): void {
+    checkNeighbours(this.bound, this.chains, (step) => this.switches.allowsStep(step), report);
+    this.services.checkWide(report);
   }
-}
 
-export function classesIn(nodes: readonly StepNode[]): Class<object>[] {
-  return flatten(nodes).flatMap(({ type }) => type ?? []);
+  private createServicePlanner(): ServicePlanner {
+    const { graph, registrar, decorators, allBindings: sources } = this;
+    const { isService = (type) => declarationOf(type)?.service === true } = this.adjustments;
+    return new ServicePlanner({
+      graph,
+      registrar,
+      decorators,
+      sources,
+      isService,
+      planner: (report) => this.planner(report),
+    });
+  }
 }
 
 function partition<T>(items: readonly T[], test: (item: T) => boolean): [T[], T[]] {

@@ -5,6 +5,7 @@ import type { AnyHandler } from '../contract/handler';
 import type { RunObserver } from '../contract/observer';
 import { nameOf, type Class, type Identified, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
+import { canRun, classesIn } from '../engine/plan/plan';
 import type { Environment, HandlerSource } from '../engine/run/environment';
 import { invalidOption } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
@@ -14,13 +15,13 @@ import { RouteExecutor } from '../executor/route-executor';
 import { Activity } from '../lifecycle/activity';
 import { endsWithin } from '../lifecycle/deadline';
 import { Lifecycle, type LifecycleEvent, type LifecycleState } from '../lifecycle/lifecycle';
-import { defaultLogger, logError, logWarning } from '../lifecycle/logger';
+import { logError, logWarning } from '../lifecycle/logger';
 import { Weaver } from '../weave/weaver';
 import type { Application } from './application';
 import { describeApplication, type ApplicationDescription } from './describe';
 import { EditList, type ChainEditor } from './editor';
 import { LiveChains } from './live-chains';
-import { classesIn, type Plan } from './plan';
+import type { Plan } from './plan';
 import { closeOnSignals } from './signals';
 
 const byInjector = new WeakMap<Injector, Runtime>();
@@ -58,10 +59,12 @@ export class Runtime implements Application {
     readonly plan: Plan,
     parent?: Runtime,
   ) {
-    const { options } = plan;
-    const logger = options.logger ?? parent?.environment.logger ?? defaultLogger;
+    const { options, logger } = plan;
     plan.onWarning = (problem) => logWarning(logger, formatProblem(problem), { kind: problem.kind });
     plan.warnings.forEach(plan.onWarning);
+    for (const { binding, service } of plan.services.exemptions) {
+      logger.info({}, `${binding.name} is not woven into ${nameOf(service)}, which it depends on.`);
+    }
     const activity = new Activity();
     this.observers = [...(parent?.observers ?? []), ...(options.observers ?? [])];
     this.environment = {
@@ -73,7 +76,7 @@ export class Runtime implements Application {
       resolve: (identifier, run) => this.injector.resolve(identifier, run),
     };
     this.pool = new Pool(options.pool ?? {}, activity);
-    this.chains = new LiveChains(plan, this.environment);
+    this.chains = new LiveChains(plan, this.environment, (node) => this.injector.supplierOf(node)(undefined));
     this.executor = plan.executor = new RouteExecutor(this.chains.routes, this.pool, parent?.executor);
     this.weaver = new Weaver(this.chains, parent?.weaver);
     this.injector = new Injector(plan.graph, this.weaver, parent?.injector);
@@ -121,7 +124,7 @@ export class Runtime implements Application {
   }
 
   describe(): ApplicationDescription {
-    return describeApplication(this.chains.current, this.plan.graph);
+    return describeApplication(this.chains.current, this.plan);
   }
 
   async reconfigure(change: (chains: ChainEditor) => unknown): Promise<void> {
@@ -164,6 +167,8 @@ export class Runtime implements Application {
       .flatMap(({ nodes, tail }) => classesIn([...nodes, ...tail]))
       .flatMap((type) => graph.find(type));
     await this.injector.start([...factories, ...handlers, ...graph.nodes]);
+    // The steps that decorators have made may be classes, which are not in the graph until now.
+    while (this.chains.completeAll()) await this.injector.start(graph.nodes);
   }
 
   private async drain(): Promise<void> {
@@ -185,7 +190,7 @@ export class Runtime implements Application {
       return { shape: (node.type ?? type).prototype, create: supply as HandlerSource['create'] };
     }
     const shape = supply(undefined) as AnyHandler | undefined;
-    if (shape?.handle ?? shape?.around) return { shape };
+    if (shape && canRun(shape)) return { shape };
     throw new PipeweaveError('PW_INVALID_STEP', `What is provided for ${node.name} has neither handle() nor around().`);
   }
 }

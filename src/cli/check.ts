@@ -20,7 +20,7 @@ export interface Examination {
 export async function checkApplication(target: Target): Promise<Examination> {
   const { plan } = await planTarget(target);
   const entry = locate(target.file);
-  const { chains, providers } = describeApplication(plan.chains, plan.graph);
+  const { chains, providers } = describeApplication(plan.chains, plan);
   return {
     findings: [...findingsOf(plan), ...(await checkScanned(plan, entry)), ...checkSource(entry, [plan])],
     checked: `${count(chains.length, 'chain')} and ${count(providers.length, 'provider')}`,

@@ -46,7 +46,7 @@ export async function execute(command: Command): Promise<Result> {
   const problems = (stream: NodeJS.WriteStream): string =>
     renderProblems(plan.problems, { base, color: hasColor(stream) });
   const faulty = plan.problems.length > 0;
-  const whole = describeApplication(plan.chains, plan.graph);
+  const whole = describeApplication(plan.chains, plan);
 
   // Seeing the chains helps in mending them, so they are drawn in spite of problems. One of those may be why a filter fails.
   let description: ApplicationDescription;

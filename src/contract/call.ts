@@ -53,4 +53,5 @@ export type ResultOf<Context> = typeof returns extends keyof Context
     : unknown
   : unknown;
 
+/** A call of any method, for a handler or decorator that is not written for one. */
 export type AnyCall = MethodCall<object, string, unknown[], unknown>;

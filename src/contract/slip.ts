@@ -43,6 +43,9 @@ type AsHandler<Given> = Given extends abstract new (...args: never) => infer Ins
     ? { handle: Given }
     : Given;
 
+/** Why `Given` is no step for `Context`, or `never` if it is for no common reason. */
+export type Slip<Given, Context> = Sentence<AsHandler<Given>, Context>;
+
 /** Lets `Given` be inferred from an argument without showing in the error. */
 type Inferring<Given> = [Given] extends [never] ? Given : never;
 
@@ -55,7 +58,7 @@ export type Explained<Given, Expected, Context> =
   | NoInfer<
       {
         fits: Expected;
-        slips: Or<Sentence<AsHandler<Given>, Context>, Expected>;
+        slips: Or<Slip<Given, Context>, Expected>;
       }[Given extends Expected ? 'fits' : 'slips']
     >;
 

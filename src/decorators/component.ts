@@ -98,7 +98,7 @@ export function Service<
     checkChoice(`implement.${method} of @Service`, timing as string, ['sync', 'async']);
   }
   const site = CallSite.of(Service);
-  return (type) => void (declare(type, site, options).implement = options.implement);
+  return (type) => void Object.assign(declare(type, site, options), { service: true, implement: options.implement });
 }
 
 /**

@@ -24,10 +24,10 @@ export const COMPONENT_KEYS = [...PROVIDER_KEYS, 'provides'] as const;
 export interface BindingDeclaration {
   readonly site: CallSite;
   readonly options: {
-    readonly service?: Class | (() => Class);
+    readonly service?: Class | (() => Class) | '*';
     readonly context?: Class | (() => Class);
-    readonly method?: string | readonly string[];
-    readonly where?: (service: Class) => boolean;
+    readonly method?: string | RegExp | readonly string[];
+    readonly where?: (service: Class, method: string) => boolean;
     readonly async?: boolean;
     readonly order?: number;
     readonly before?: unknown;
@@ -43,6 +43,7 @@ export interface Declaration {
   /** Options that two of its decorators set differently. */
   readonly conflicts: string[];
   implement?: Readonly<Record<string, 'sync' | 'async'>>;
+  service?: boolean;
   observer?: boolean;
   /** Found by a scan, but left for another part to register: an HTTP endpoint, or the root of an application. */
   deferred?: boolean;

@@ -2,14 +2,17 @@ import { lineageOf, nameOf, type Class, type Identifier } from '../contract/toke
 import type { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';
+import type { DecoratorUse } from './definition';
 import type { ProviderOptions } from './provider-options';
 
 /** What a decorator says about a method. */
 export type MethodRole =
   | { readonly kind: 'bean'; readonly identifier: Identifier; readonly options: ProviderOptions }
   | { readonly kind: 'table' }
-  // A step that runs before the method's ordered handlers. A guard runs before any check of the arguments.
-  | { readonly kind: 'step'; readonly step: unknown; readonly phase: 'guard' | 'check' };
+  | { readonly kind: 'step'; readonly use: DecoratorUse };
+
+/** The `method` of a step that was declared on the class. */
+export const WHOLE_CLASS = '*';
 
 export type MethodDeclaration = MethodRole & {
   readonly method: string;
@@ -37,21 +40,24 @@ export function methodDecorator<Method>(
   role: MethodRole,
 ): MethodDecoratorFor<Method> {
   return function decorate(target: unknown, key: unknown, descriptor?: PropertyDescriptor): void {
-    const standard = typeof key === 'object' ? (key as ClassMethodDecoratorContext) : undefined;
-    const method = standard ? standard.name : key;
-    const fits = standard
+    const standard = typeof key === 'object' ? (key as ClassMethodDecoratorContext | ClassDecoratorContext) : undefined;
+    const onClass = standard ? standard.kind === 'class' : key === undefined && typeof target === 'function';
+    const method = onClass ? WHOLE_CLASS : (standard?.name ?? key);
+    const onMethod = standard
       ? standard.kind === 'method' && !standard.static && !standard.private
       : typeof target === 'object' && typeof descriptor?.value === 'function';
+    const fits = onClass ? role.kind === 'step' && !role.use.definition.methodsOnly : onMethod;
     if (!fits || typeof method !== 'string') {
-      const what = key === undefined ? `the class ${nameOf(target)}` : String(method);
+      const what = onClass ? `the class ${nameOf(target)}` : String(method);
       throw invalidOption(`${decorator} belongs on a public method that is not static, which ${what} is not.`);
     }
-    const owner = standard ? standard.metadata : (target as object);
+    const owner = standard ? standard.metadata : onClass ? (target as Class).prototype : (target as object);
     if (!owner)
       throw invalidOption(
         `${decorator} as a standard decorator needs decorator metadata: use TypeScript 5.2 or later.`,
       );
-    if (!declarations.has(owner)) {
+    if (onClass) noteDecorated(target as Class<object>, site, decorate);
+    else if (!declarations.has(owner)) {
       const unseen = standard && { metadata: owner, what: `${decorator} on ${method}()`, site };
       noteDecorated(unseen ?? (owner.constructor as Class<object>), site, decorate);
     }
@@ -74,7 +80,7 @@ export function methodsOf(type: Class): readonly MethodDeclaration[] {
   return declarations.get(type.prototype) ?? (owner && declarations.get(owner)) ?? NONE;
 }
 
-/** What decorates its methods, inherited ones included. Steps add up; an override redefines a bean or a table. */
+/** What decorates its methods, inherited ones included. An override redefines a bean or a table. */
 export function allMethodsOf(type: Class): readonly MethodDeclaration[] {
   let found = NONE;
   for (const ancestor of lineageOf(type)) {

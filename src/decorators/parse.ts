@@ -1,6 +1,7 @@
 import { CallSite } from '../errors/call-site';
 import { parseArguments, type ArgumentSchemas } from '../validation/arguments';
-import { methodDecorator, type MethodDecoratorFor } from './methods';
+import { createDecorator } from './create-decorator';
+import type { MethodDecoratorFor } from './methods';
 
 /**
  * Validates a service method's arguments, and hands its handlers and its body the parsed values: an instance with
@@ -9,7 +10,12 @@ import { methodDecorator, type MethodDecoratorFor } from './methods';
  * @example
  * @Parse(NewUser) save(user: NewUser) { ... }
  */
-export function Parse(...schemas: ArgumentSchemas): MethodDecoratorFor<(...args: never) => unknown> {
-  const site = CallSite.of(Parse);
-  return methodDecorator('@Parse', site, { kind: 'step', step: parseArguments(schemas, site), phase: 'check' });
-}
+export const Parse: (...schemas: ArgumentSchemas) => MethodDecoratorFor<(...args: never) => unknown> = createDecorator(
+  'Parse',
+  {
+    layer: 'check',
+    methodsOnly: true,
+    options: (...schemas: ArgumentSchemas) => parseArguments(schemas, CallSite.of(Parse)),
+  },
+  (step) => step,
+);

@@ -1,4 +1,4 @@
-import type { Call, MethodName } from '../contract/call';
+import type { AnyCall, Call, MethodCall, MethodName } from '../contract/call';
 import type { Class, Identifier } from '../contract/token';
 import { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
@@ -18,12 +18,16 @@ interface Placement {
   readonly async?: boolean;
 }
 
+/** Where no class is named, `Service` is `never`. */
+type Instance<Service> = [Service] extends [never] ? object : Service;
+
 interface MethodBinding<Service, Method> extends Placement {
-  /** It also covers each registered subclass. Write `() => Service` to break an import cycle. */
-  readonly service: Class<Service> | (() => Class<Service>);
-  readonly method: Method | readonly Method[];
-  /** Narrows the binding to some of the subclasses. */
-  readonly where?: (service: Class<Service>) => boolean;
+  /** It also covers each registered subclass. `'*'` is every `@Service`, and `() => Service` breaks an import cycle. */
+  readonly service: Class<Service> | (() => Class<Service>) | '*';
+  /** `'*'` and a RegExp match neither hooks nor names that begin with `_`. */
+  readonly method: Method | readonly Method[] | '*' | RegExp;
+  /** Narrows the binding to some of the classes or methods. */
+  readonly where?: (service: Class<Instance<Service>>, method: string) => boolean;
   readonly context?: never;
 }
 
@@ -34,7 +38,11 @@ interface ContextBinding<Context> extends Placement {
 }
 
 type ContextOf<Service, Method, Context> = [Context] extends [never]
-  ? Call<Service, Method & MethodName<Service>>
+  ? [Service] extends [never]
+    ? AnyCall
+    : [Method] extends [never]
+      ? MethodCall<Service, string, unknown[], unknown>
+      : Call<Service, Method & MethodName<Service>>
   : Context;
 
 const KEYS = [...COMPONENT_KEYS, 'service', 'method', 'where', 'context', 'order', 'before', 'after', 'async'];
@@ -49,7 +57,7 @@ const KEYS = [...COMPONENT_KEYS, 'service', 'method', 'where', 'context', 'order
 // One signature rather than two overloads, whose errors would not say which name is misspelt.
 export function Pipeline<
   Service = never,
-  const Method extends MethodName<Service> = never,
+  const Method extends ([Service] extends [never] ? string : MethodName<Service>) = never,
   Context = never,
   const Deps extends readonly Dependency[] = never,
   const Aliases extends readonly Identifier[] = [],

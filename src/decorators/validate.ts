@@ -1,6 +1,7 @@
 import { CallSite } from '../errors/call-site';
 import { validateArguments, type ArgumentSchemas } from '../validation/arguments';
-import { methodDecorator, type MethodDecoratorFor } from './methods';
+import { createDecorator } from './create-decorator';
+import type { MethodDecoratorFor } from './methods';
 
 /**
  * Validates a service method's arguments before its handlers run, and changes nothing: one schema for each, or
@@ -9,7 +10,13 @@ import { methodDecorator, type MethodDecoratorFor } from './methods';
  * @example
  * @Validate(NewUser) save(user: NewUser) { ... }
  */
-export function Validate(...schemas: ArgumentSchemas): MethodDecoratorFor<(...args: never) => unknown> {
-  const site = CallSite.of(Validate);
-  return methodDecorator('@Validate', site, { kind: 'step', step: validateArguments(schemas, site), phase: 'check' });
-}
+export const Validate: (...schemas: ArgumentSchemas) => MethodDecoratorFor<(...args: never) => unknown> =
+  createDecorator(
+    'Validate',
+    {
+      layer: 'check',
+      methodsOnly: true,
+      options: (...schemas: ArgumentSchemas) => validateArguments(schemas, CallSite.of(Validate)),
+    },
+    (step) => step,
+  );

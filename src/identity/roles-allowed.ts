@@ -1,6 +1,8 @@
+import { lineageOf, type Class } from '../contract/token';
 import { reject, type Ending } from '../contract/verdict';
-import { methodDecorator, type MethodDecoratorFor } from '../decorators/methods';
-import { CallSite } from '../errors/call-site';
+import { coveredMethodsOf } from '../decorators/covered-methods';
+import { createDecorator, type Decorator } from '../decorators/create-decorator';
+import { usesOn } from '../decorators/uses';
 import { HttpError } from '../errors/http-error';
 import { invalidOption } from '../errors/options';
 import { asCaller, currentCaller, followRequests, followsRequests } from './current';
@@ -11,24 +13,38 @@ const NO_REQUEST = 'There is no request here, and so no user. Call it inside run
 
 /**
  * Rejects a call of a service method, before its handlers run, unless the current request's user has one of the roles.
+ * On a class it covers each method that has none of its own.
  *
  * @example
  * @RolesAllowed('admin') remove(id: string) { ... }
  */
-export function RolesAllowed(...roles: [string, ...string[]]): MethodDecoratorFor<(...args: never) => unknown> {
-  if (!isTextList(roles) || roles.length === 0) {
-    throw invalidOption("@RolesAllowed takes the names of roles, as in @RolesAllowed('admin', 'clerk').");
-  }
-  followRequests();
-  const step = {
+export const RolesAllowed: (...roles: [string, ...string[]]) => Decorator = createDecorator(
+  'RolesAllowed',
+  {
+    layer: 'guard',
+    options(...roles: [string, ...string[]]) {
+      if (!isTextList(roles) || roles.length === 0) {
+        throw invalidOption("@RolesAllowed takes the names of roles, as in @RolesAllowed('admin', 'clerk').");
+      }
+      followRequests();
+      return roles;
+    },
+  },
+  (roles) => ({
     name: `RolesAllowed(${roles.join(', ')})`,
     handle(): Ending<'reject'> | undefined {
       const caller = currentCaller();
       if (caller?.principal && hasRole(caller.principal, roles, caller.declaredRoles)) return undefined;
       return reject(new HttpError(403, caller?.principal ? undefined : caller ? NO_USER : NO_REQUEST));
     },
-  };
-  return methodDecorator('@RolesAllowed', CallSite.of(RolesAllowed), { kind: 'step', step, phase: 'guard' });
+  }),
+);
+
+/** The roles of each `@RolesAllowed` that a method's caller must meet. */
+export function rolesAllowedOn(type: Class, method: string): (readonly string[])[] {
+  return usesOn(type, method, coveredMethodsOf(lineageOf(type)).includes(method))
+    .filter(({ use }) => use.decorator === RolesAllowed)
+    .map(({ use }) => use.options as readonly string[]);
 }
 
 /**

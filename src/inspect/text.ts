@@ -28,9 +28,14 @@ export function printable(text: string): string {
   );
 }
 
-export function renderText({ chains }: ApplicationDescription, options: TextOptions): string {
+export function renderText({ chains, exemptions = [] }: ApplicationDescription, options: TextOptions): string {
   if (chains.length === 0) return 'The application has no chains.\n';
-  return chains.map((chain) => renderChain(chain, options)).join('\n');
+  const notes = exemptions.map(({ handler, service }) =>
+    printable(`${handler} is not woven into ${service}, which it depends on.`),
+  );
+  const blocks = chains.map((chain) => renderChain(chain, options));
+  if (notes.length > 0) blocks.push(`${paint(notes.join('\n'), 'dim', options.color)}\n`);
+  return blocks.join('\n');
 }
 
 export function renderProblems(problems: readonly WiringProblem[], { base, color }: TextOptions): string {

@@ -20,8 +20,13 @@ export function titleOf({ name, detail }: StepDescription): string {
 }
 
 /** What sets a step apart from a plain synchronous handler. */
-export function traitsOf({ kind, async, hooks }: StepDescription): string[] {
-  return [...(kind === 'around' || kind === 'body' ? [kind] : []), ...(async ? ['async'] : []), ...hooks];
+export function traitsOf({ kind, layer, async, hooks }: StepDescription): string[] {
+  return [
+    ...(layer && layer !== 'handler' ? [layer] : []),
+    ...(kind === 'around' || kind === 'body' ? [kind] : []),
+    ...(async ? ['async'] : []),
+    ...hooks,
+  ];
 }
 
 /** A flow step's only list of steps needs no heading. */

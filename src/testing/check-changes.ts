@@ -1,3 +1,4 @@
+import type { Decorations } from '../application/decorator-steps';
 import { discover, type Request } from '../application/discover';
 import { Plan } from '../application/plan';
 import { Runtime } from '../application/runtime';
@@ -5,15 +6,12 @@ import type { ProviderNode } from '../container/node';
 import { nameOf, type Class, type Identifier } from '../contract/token';
 import { allMethodsOf } from '../decorators/methods';
 import { Provider } from '../decorators/provide';
+import { allUsesOf } from '../decorators/uses';
 import { flatten } from '../engine/plan/plan';
 import { invalidOption } from '../errors/options';
+import { sortChanges, type Changes } from './decorators';
 
-/** Refuses a `replace` or `omit` that would do nothing, which would leave the test running against the real thing. */
-export async function checkChanges(
-  request: Request,
-  replace: readonly Provider[] = [],
-  omit: readonly unknown[] = [],
-): Promise<void> {
+export function readChanges(replace: readonly Provider[] = [], omit: readonly unknown[] = []): Changes {
   if (!Array.isArray(replace) || !replace.every((provider) => provider instanceof Provider)) {
     throw invalidOption('replace takes an array of providers. Make each with provide().');
   }
@@ -22,7 +20,14 @@ export async function checkChanges(
   const replaced = replace.map(({ definition }) => definition.identifier);
   const both = replaced.find((identifier) => omit.includes(identifier));
   if (both) throw invalidOption(`${nameOf(both)} is in both replace and omit. Keep one.`);
-  if (replaced.length + omit.length === 0) return;
+  return sortChanges(replace, omit);
+}
+
+/** Refuses a `replace` or `omit` that would do nothing, which would leave the test running against the real thing. */
+export async function checkChanges(request: Request, changes: Changes, decorations: Decorations): Promise<void> {
+  const { replace, omit, standIns } = changes;
+  const replaced = replace.map(({ definition }) => definition.identifier);
+  if (replaced.length + omit.length + standIns.size === 0) return;
 
   let incomplete = false;
   const discovery = await discover(request, ({ warning }) => (incomplete ||= !warning));
@@ -31,7 +36,7 @@ export async function checkChanges(
   const found = new Set<unknown>(discovery.classes);
   const toReplace = replaced.filter((type) => !found.has(type));
   const toOmit = omit.filter((type) => !found.has(type));
-  if (toReplace.length + toOmit.length === 0) return;
+  if (toReplace.length + toOmit.length + standIns.size === 0) return;
 
   // The application as it would be unchanged, but for classes that reading their route tables would construct.
   const plan = new Plan(
@@ -40,14 +45,24 @@ export async function checkChanges(
       parent: Runtime.owning(discovery.options.parent)?.plan,
       replace: replace.filter(({ definition }) => holdsTable(definition.identifier)),
       omit: omit.filter(holdsTable),
+      standIns,
+      decorations,
     },
     [],
   );
   const faults = [
     ...toReplace.flatMap((identifier) => whyNotReplaced(identifier, plan) ?? []),
     ...toOmit.flatMap((entry) => whyNotOmitted(entry as Identifier, omit, plan) ?? []),
+    ...[...standIns.keys()].flatMap((decorator) => whyNotUsed(decorator, plan) ?? []),
   ];
   if (faults.length > 0) throw invalidOption(faults.join('\n'));
+}
+
+function whyNotUsed(decorator: object, { classes, graph }: Plan): string | undefined {
+  const known = [...classes, ...[...graph.nodes].flatMap(({ type, identifier }) => [type, identifier])];
+  const uses = known.flatMap((type) => (typeof type === 'function' ? allUsesOf(type) : []));
+  if (uses.some(({ use }) => use.decorator === decorator)) return undefined;
+  return `@${nameOf(decorator)} is replaced or left out, but no class of this application has it. Name a decorator that it uses.`;
 }
 
 function whyNotReplaced(identifier: Identifier, plan: Plan): string | undefined {

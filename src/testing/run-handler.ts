@@ -1,5 +1,4 @@
 import type { Application } from '../application/application';
-import { classesIn } from '../application/plan';
 import { Runtime } from '../application/runtime';
 import { strictPlanner } from '../chain/builder';
 import { standaloneEnvironment } from '../chain/standalone';
@@ -7,7 +6,7 @@ import type { Step } from '../contract/handler';
 import type { Outcome } from '../contract/outcome';
 import { compileChain } from '../engine/compile/compiled-chain';
 import { startRun } from '../engine/compile/start';
-import { planSteps, stepName } from '../engine/plan/plan';
+import { classesIn, planSteps, stepName } from '../engine/plan/plan';
 import { checkKeys } from '../errors/options';
 
 /**

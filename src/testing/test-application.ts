@@ -1,17 +1,18 @@
 import type { Application } from '../application/application';
 import { launch } from '../application/bootstrap';
+import type { Decorations } from '../application/decorator-steps';
 import { requestOf } from '../application/discover';
 import type { ApplicationOptions } from '../application/options';
 import type { Class } from '../contract/token';
 import type { Provider } from '../decorators/provide';
 import { CallSite } from '../errors/call-site';
 import { runRecorder, type RunRecorder } from '../observers/recorder';
-import { checkChanges } from './check-changes';
+import { checkChanges, readChanges } from './check-changes';
 
 export interface TestOptions extends ApplicationOptions {
-  /** Providers that take the place of the application's own, for components, tokens and handlers alike. */
+  /** Providers that take the place of the application's own, for components, tokens and handlers alike, or `replaceDecorator`. */
   readonly replace?: readonly Provider[];
-  /** Handlers, components and tokens to leave out. */
+  /** Handlers, decorators, components and tokens to leave out. */
   readonly omit?: readonly unknown[];
 }
 
@@ -39,10 +40,12 @@ export async function testApplication(
   const recorder = runRecorder({ maxRuns: Infinity });
   const options = { ...given, observers: [...(given.observers ?? []), recorder] };
   const request = requestOf(typeof first === 'function' ? first : options, options, CallSite.of(testApplication).file);
-  await checkChanges(request, replace, omit);
+  const changes = readChanges(replace, omit);
+  const decorations: Decorations = new Map();
+  await checkChanges(request, changes, decorations);
   const handlersRun = (): string[] =>
     recorder.runs.flatMap(({ steps }) =>
       steps.filter(({ type }) => type === 'handle' || type === 'around').map(({ name }) => name),
     );
-  return Object.assign(await launch(request, { replace, omit }), { recorder, handlersRun });
+  return Object.assign(await launch(request, { ...changes, decorations }), { recorder, handlersRun });
 }

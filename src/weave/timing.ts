@@ -1,5 +1,5 @@
 import { involve, type Report } from '../container/node';
-import { declaresAsync, flatten, type ChainPlan, type StepNode } from '../engine/plan/plan';
+import { bodyOf, declaresAsync, flatten, type ChainPlan, type StepNode } from '../engine/plan/plan';
 import { isAsyncFunction } from '../engine/run/maybe-async';
 import { signatureOfFunction, type Signature } from './signature';
 
@@ -23,7 +23,7 @@ function checkWaiting(chain: ChainPlan, { returns, generator }: Signature, repor
   report({
     kind: 'invalid-handler',
     message: `${step.name} is async, but ${chain.name} is ${type ?? 'not declared async'}. Its callers would get ${consequence}. ${fix}`,
-    involved: involve(step, chain.nodes.at(-1)!),
+    involved: involve(step, bodyOf(chain)),
     // A caller that awaits gets the right value, but one that tests a promise lets everybody in.
     warning: returns !== Boolean,
   });
@@ -38,7 +38,7 @@ function checkArounds(chain: ChainPlan, { generator }: Signature, report: Report
     report({
       kind: 'invalid-handler',
       message: `${node.name} cannot wrap the work of ${chain.name}, a generator whose body runs after around() has returned. ${fix}`,
-      involved: involve(node, chain.nodes.at(-1)!),
+      involved: involve(node, bodyOf(chain)),
       // A synchronous one may only mean to pass the generator on. One that waits means to see the work done.
       warning: !(isAsyncFunction(around) || (node.async && !declaresAsync(shapeOf(node)))),
     });

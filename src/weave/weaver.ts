@@ -4,6 +4,7 @@ import type { Blueprint, Weaving } from '../container/weaving';
 import { nameOf, type Class, type Identifier } from '../contract/token';
 import { siteOf } from '../decorators/declarations';
 import type { ChainSlot } from '../engine/compile/slot';
+import { flatten, type StepNode } from '../engine/plan/plan';
 import { WiringError, type WiringProblem } from '../errors/wiring-error';
 import { boundCopiesOf } from './bound-copies';
 import { findMethod, identifiersOf, type Subject, type Subjects } from './subject';
@@ -208,9 +209,13 @@ function restore(service: object): void {
 
 /** Whether `theirs` has every step that `ours` has. */
 function covers(theirs: Slots, ours: Slots): boolean {
-  return [...ours].every(([method, { plan }]) =>
-    plan.nodes.every(({ body, step }) => body || theirs.get(method)?.plan.nodes.some((node) => node.step === step)),
-  );
+  return [...ours].every(([method, { plan }]) => {
+    const nodes = flatten(theirs.get(method)?.plan.nodes ?? []);
+    // A decorator makes a step for each application, so that is known by where it was written.
+    const has = ({ step, site }: StepNode): boolean =>
+      nodes.some((node) => node.step === step || (site && node.site === site));
+    return flatten(plan.nodes).every((node) => node.body || !node.placement || has(node));
+  });
 }
 
 function cannotWeave(subject: Subject, why: string, fix = 'Provide a fresh one.'): WiringError {

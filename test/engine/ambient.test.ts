@@ -205,8 +205,8 @@ describe('createAmbient', () => {
     const other = createAmbient<string>();
     const read = () => nested.later(() => nextTurn().then(() => [tenant.value, other.value]));
     expect(await tenant.within('acme', () => other.within('x', read))).toEqual(['acme', 'x']);
-    expect(state()).toEqual([undefined, false]);
-    expect(tenant.within('acme', () => tenant.within(undefined, state))).toEqual([undefined, false]);
+    expect(state()).toEqual([undefined, undefined]);
+    expect(tenant.within('acme', () => tenant.within(undefined, state))).toEqual([undefined, undefined]);
   });
 
   it.each([
@@ -228,7 +228,7 @@ describe('createAmbient', () => {
       gate.resolve();
       return leftBehind;
     });
-    expect(seen).toEqual([undefined, true]);
+    expect(seen).toEqual([undefined, 'inner']);
   });
 
   it('passes on an error, and leaves a query builder unrun', () => {

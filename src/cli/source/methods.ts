@@ -1,7 +1,7 @@
 import type TypeScript from 'typescript';
 import type { BoundChain } from '../../application/chains';
 import type { Finding } from '../../container/node';
-import { isAsyncPlan } from '../../engine/plan/plan';
+import { bodyOf, flatten, isAsyncPlan } from '../../engine/plan/plan';
 import { partsOf, type Program } from './program';
 import { alwaysGives } from './results';
 
@@ -26,7 +26,7 @@ function missingResult(program: Program, chain: BoundChain, types: readonly Type
   const admitsTrue = ts.TypeFlags.Any | ts.TypeFlags.Unknown | ts.TypeFlags.Void | ts.TypeFlags.BooleanLike;
   const parts = types.flatMap((type) => program.awaitedParts(type));
   if (parts.some(({ flags }) => flags & admitsTrue)) return undefined;
-  if (chain.nodes.some((step) => !step.body && alwaysGives(program, step))) return undefined;
+  if (flatten(chain.nodes).some((step) => step.placement && !step.body && alwaysGives(program, step))) return undefined;
   const fault = `${chain.name} has no body and is typed ${checker.typeToString(types[0])}, but it returns true when no handler gives a result.`;
   const fix = 'Have one handler set call.result, or return finish() or reject(), on every path.';
   return { kind: 'no-handler', message: `${fault} ${fix}`, warning: true };
@@ -43,7 +43,7 @@ function wrongTiming({ ts, checker }: Program, chain: BoundChain, types: readonl
   }
 
   const step = chain.nodes.find((node) => node.async && !node.body);
-  if (!step || chain.nodes.at(-1)!.async) return undefined;
+  if (!step || bodyOf(chain).async) return undefined;
   const start = `${step.name} is async, but ${chain.name} is typed ${checker.typeToString(types[0])}.`;
   const fix = 'Declare the method async, or make the step synchronous.';
   // Start-up has refused it already where it knows the type.

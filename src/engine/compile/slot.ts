@@ -9,10 +9,13 @@ export class ChainSlot {
   constructor(
     public plan: ChainPlan,
     private readonly environment: Environment,
+    /** Its owner's last chance to swap the plan before it is compiled. */
+    private readonly beforeCompiling?: () => void,
   ) {}
 
   /** Compiled at the first run, so that start-up does not pay for chains that are never used. */
   get chain(): CompiledChain {
+    if (this.compiled === undefined) this.beforeCompiling?.();
     return (this.compiled ??= compileChain(this.plan, this.environment));
   }
 

@@ -18,17 +18,22 @@ export interface StepNode {
   readonly site?: CallSite;
   /** Whether it, or anything inside it, is declared async. */
   readonly async: boolean;
-  /** Exactly one of `type`, `instance` and `composite` is set. */
+  /** Exactly one of `type`, `instance`, `composite` and `unmade` is set. */
   readonly type?: Class<object>;
   readonly instance?: AnyHandler;
   readonly composite?: CompositeSpec;
+  /** Holds the place of a decorator's steps until its dependencies exist. It is described, but never compiled. */
+  readonly unmade?: boolean;
   readonly branches: readonly { readonly label: string; readonly nodes: readonly StepNode[] }[];
   /** Marks a woven method's body: what it returns is the result, not a verdict. */
   readonly body?: boolean;
   readonly inline?: Inline;
   /** Where a top-level step stands in its chain, and why it is there. */
-  readonly placement?: { readonly order?: number; readonly reason: string };
+  readonly placement?: { readonly order?: number; readonly reason: string; readonly layer?: Layer };
 }
+
+/** The parts of a method's chain, outermost first. */
+export type Layer = 'wide' | 'guard' | 'check' | 'decorator' | 'handler';
 
 export interface ChainPlan {
   readonly name: string;
@@ -99,6 +104,15 @@ export function flatten(nodes: readonly StepNode[], into: StepNode[] = []): Step
   return into;
 }
 
+/** A woven method's body, which a decorator may have put inside a flow step. */
+export function bodyOf({ nodes }: ChainPlan): StepNode {
+  return flatten(nodes).find(({ body }) => body)!;
+}
+
+export function classesIn(nodes: readonly StepNode[]): Class<object>[] {
+  return flatten(nodes).flatMap(({ type }) => type ?? []);
+}
+
 export function stepName(step: unknown): string {
   if (step instanceof Composite) return step.spec().name;
   if (typeof step !== 'object' || step === null) return nameOf(step);
@@ -108,7 +122,12 @@ export function stepName(step: unknown): string {
 
 function isHandlerClass(step: unknown): step is Class<object> {
   // The second test is for classes compiled to ES5 functions.
-  return isClass(step) || (typeof step === 'function' && Boolean(step.prototype?.handle ?? step.prototype?.around));
+  return isClass(step) || (typeof step === 'function' && canRun(step.prototype));
+}
+
+/** Whether it has something for a chain to call. */
+export function canRun(shape: AnyHandler | undefined): boolean {
+  return typeof (shape?.handle ?? shape?.around ?? shape?.after) === 'function';
 }
 
 function faultOf(shape: unknown, name: string, isType: boolean): string | undefined {
@@ -122,7 +141,7 @@ function faultOf(shape: unknown, name: string, isType: boolean): string | undefi
   }
   const { handle, around } = shape as AnyHandler;
   if (handle && around) return `${name} has both handle() and around(). Keep one, or split it into two handlers.`;
-  if (typeof (handle ?? around) === 'function') return undefined;
+  if (canRun(shape)) return undefined;
   const hint = isType ? ' as a method (an arrow-function field cannot be seen before construction)' : '';
   return `${name} has neither handle() nor around(). Add one${hint}.`;
 }

@@ -5,8 +5,8 @@ import { heldUnder, holding } from './ambient';
 export interface Ambient<T> {
   /** What the nearest `within` was given. It is `undefined` outside one, and once that has ended. */
   readonly value: T | undefined;
-  /** Whether the calling code was started inside a `within` that has since ended. */
-  readonly ended: boolean;
+  /** For code that has outlived the `within` that it was started in: what that was given. */
+  readonly ended: T | undefined;
   /**
    * Makes `value` the value until `work` returns, or until the promise that it returns settles.
    * With `undefined`, the work runs as if outside any.
@@ -31,9 +31,9 @@ export class AmbientValue<T> implements Ambient<T> {
     return held?.owner.over ? undefined : (held?.value as T | undefined);
   }
 
-  get ended(): boolean {
+  get ended(): T | undefined {
     const held = heldUnder(this);
-    return held?.value !== undefined && held.owner.over === true;
+    return held?.owner.over ? (held.value as T | undefined) : undefined;
   }
 
   within<Result>(value: T | undefined, work: () => Result): Result {

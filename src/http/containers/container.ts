@@ -1,9 +1,9 @@
 import { launch } from '../../application/bootstrap';
 import type { ApplicationOptions } from '../../application/options';
-import { classesIn, planApplication, type Plan } from '../../application/plan';
+import { planApplication, type Plan } from '../../application/plan';
 import type { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
-import { flatten, type StepNode } from '../../engine/plan/plan';
+import { classesIn, flatten, type StepNode } from '../../engine/plan/plan';
 import type { Environment } from '../../engine/run/environment';
 import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';

@@ -1,6 +1,5 @@
-import { classesIn } from '../../application/plan';
 import type { Class } from '../../contract/token';
-import type { StepNode } from '../../engine/plan/plan';
+import { classesIn, type StepNode } from '../../engine/plan/plan';
 import type { Block } from '../../engine/run/block';
 import type { Environment } from '../../engine/run/environment';
 import type { MaybePromise } from '../../engine/run/maybe-async';

@@ -1,0 +1,165 @@
+import { involve, type Finding } from '../container/node';
+import { nameOf, type Class } from '../contract/token';
+import { declarationOf, siteOf } from '../decorators/declarations';
+import { groupBy } from '../engine/plan/group-by';
+import type { Planner, StepNode } from '../engine/plan/plan';
+import { nearestName } from '../errors/nearest-name';
+import { bodyNode } from '../weave/body';
+import { signatureOf, type Signature } from '../weave/signature';
+import { findMethod, type Subject } from '../weave/subject';
+import { checkTiming } from '../weave/timing';
+import { arrange, arrangeGroups } from './arrange';
+import type { Binding } from './bindings';
+import type { BoundChain } from './chains';
+import { checkGenerator, planDecoration, wrapRest } from './decorator-layers';
+import type { Decoration } from './decorator-steps';
+import type { ReportAbout } from './problems';
+import type { SyncMethods } from './sync-methods';
+
+/** All that has a place in the chains of one subject. */
+export interface Attachments {
+  readonly subject: Subject;
+  /** Unless the application constructs it, an instance may have a method that its classes only declare. */
+  readonly constructed: boolean;
+  readonly wide: ReadonlyMap<string, readonly Binding[]>;
+  readonly decorations: ReadonlyMap<string, readonly Decoration[]>;
+  /** The bindings that name a method, in a group for each token and then one for the class. */
+  readonly groups: readonly (readonly Binding[])[];
+}
+
+/** Where planning sends what it finds. */
+export interface Planning {
+  readonly planner: Planner;
+  readonly report: ReportAbout;
+  readonly syncMethods: SyncMethods;
+}
+
+/** One chain for each method that has steps: wide handlers, decorators, its own handlers, and its body. */
+export function planMethods(attached: Attachments, planning: Planning): BoundChain[] {
+  const methods = new Set([
+    ...groupBy(attached.groups.flat(), ({ method }) => method!).keys(),
+    ...attached.decorations.keys(),
+    ...implementedBy(attached.subject).keys(),
+    ...attached.wide.keys(),
+  ]);
+  return [...methods].flatMap((method) => planMethod(attached, method, planning) ?? []);
+}
+
+export function planMethod(attached: Attachments, method: string, planning: Planning): BoundChain | undefined {
+  const { subject } = attached;
+  const { named, classes } = subject;
+  const name = `${nameOf(named)}.${method}`;
+  const groups = attached.groups
+    .map((group) => group.filter((binding) => binding.method === method))
+    .filter((group) => group.length > 0);
+  if (!checkBody(attached, method, groups.flat(), planning)) return undefined;
+
+  const found = findMethod(subject, method);
+  const listed = implementedBy(subject).get(method);
+  const signature = signatureOf(classes, method);
+  const body = bodyNode(name, found && { holder: found.holder, method, async: signature.async }, siteOf(named));
+  const own = [...arrangeGroups(name, groups, planning.report), body];
+  // A method whose own handlers are async already gives its callers a promise.
+  const mayWait =
+    listed === 'async' || signature.async || signature.generator === 'async' || own.some((node) => node.async);
+  const target = { name, signature, mayWait };
+
+  const decorations = attached.decorations.get(method) ?? [];
+  const decorated = decorations.reduceRight((rest, decoration) => decorate(target, decoration, rest, planning), own);
+  const nodes = [...planWide(target, attached.wide.get(method) ?? [], planning), ...decorated];
+  if (nodes.length === 1 && nodes[0] === body && !listed) return undefined;
+
+  const chain: BoundChain = {
+    name,
+    subject: named,
+    classes,
+    method,
+    bodyless: !found && listed !== undefined,
+    nodes,
+    tail: [],
+    woven: true,
+    async: listed === 'async',
+    generator: signature.generator,
+    predicate: signature.returns === Boolean,
+  };
+  checkTiming(chain, signature, planning.report);
+  return chain;
+}
+
+interface Target {
+  readonly name: string;
+  readonly signature: Signature;
+  readonly mayWait: boolean;
+}
+
+function planWide(target: Target, bindings: readonly Binding[], { report, syncMethods }: Planning): StepNode[] {
+  if (bindings.length === 0) return [];
+  const tooSlow = bindings.filter(({ node }) => node?.async && !target.mayWait);
+  for (const { name, site } of tooSlow) {
+    const fix = 'narrow the binding with method or with where(service, method)';
+    syncMethods.add({ name, site, fix }, target.name);
+  }
+  return arrange(target.name, bindings, report).filter(({ async }) => target.mayWait || !async);
+}
+
+function decorate(target: Target, decoration: Decoration, rest: StepNode[], planning: Planning): StepNode[] {
+  const { definition, site, async } = decoration.use;
+  const own = planDecoration(decoration, planning.planner);
+  if (target.signature.generator) checkGenerator(decoration, own, planning.report);
+  // An async check may stand on a method that returns a promise without saying so, and `checkTiming` judges that.
+  const waits = async || (definition.layer !== 'check' && own.some((node) => node.async));
+  if (target.mayWait || !waits) return wrapRest(decoration, own, rest);
+  const fix = decoration.onClass ? 'move the decorator to the methods that are' : 'take the decorator off';
+  planning.syncMethods.add({ name: `@${definition.name}`, site, fix }, target.name);
+  return rest;
+}
+
+/** Returns whether there is a method to weave. */
+function checkBody(attached: Attachments, method: string, bindings: Binding[], { planner, report }: Planning): boolean {
+  const { subject, constructed } = attached;
+  const implemented = implementedBy(subject);
+  const self = { name: nameOf(subject.named), site: siteOf(subject.named) };
+  const name = `${self.name}.${method}`;
+  if (findMethod(subject, method)) {
+    if (!Object.hasOwn(declarationOf(subject.type)?.implement ?? {}, method)) return true;
+    const message = `${name} is listed in implement, but it has a body. Remove one of the two.`;
+    report({ kind: 'invalid-declaration', message, involved: involve(self) });
+    return true;
+  }
+  if (implemented.has(method)) {
+    // A handler that is switched off does not count: the method would return true having done nothing.
+    if (bindings.some(({ node, identity }) => node ?? !planner.skips?.(identity))) return true;
+    const fix = `Bind one with @Pipeline({ service: ${self.name}, method: '${method}' }), and see that its file is scanned.`;
+    report({ kind: 'no-handler', message: `${name} has no body and no handler. ${fix}`, involved: involve(self) });
+    return true;
+  }
+  const nearest = nearestName(method, [...methodNamesOf(subject), ...implemented.keys()]);
+  if (!constructed && !nearest) return true;
+  report(unknownMethod(subject.named, method, nearest, bindings), bindings);
+  return false;
+}
+
+function implementedBy({ classes }: Subject): Map<string, 'sync' | 'async'> {
+  return new Map(classes.toReversed().flatMap((type) => Object.entries(declarationOf(type)?.implement ?? {})));
+}
+
+/** Looks at descriptors, so that no getter runs. */
+function methodNamesOf({ classes }: Subject): string[] {
+  return classes
+    .flatMap(({ prototype }) => Object.entries(Object.getOwnPropertyDescriptors(prototype)))
+    .filter(([name, { value }]) => name !== 'constructor' && typeof value === 'function')
+    .map(([name]) => name);
+}
+
+function unknownMethod(service: Class, method: string, nearest: string | undefined, users: Binding[]): Finding {
+  const message = [
+    `${nameOf(service)} has no method '${method}'.`,
+    ...(nearest ? [`Did you mean '${nearest}'?`] : []),
+    `If it is an arrow-function field, make it a method; if it is abstract, list it in @Service({ implement }).`,
+  ].join(' ');
+  return {
+    kind: 'unknown-method',
+    message,
+    involved: involve(...users, { name: nameOf(service), site: siteOf(service) }),
+  };
+}
