@@ -59,6 +59,11 @@ describe('an htdigest file', () => {
     },
   );
 
+  it('is refused with a hash that is cut short', async () => {
+    const { realm } = written('users', line('$shop', 'one').slice(0, -3), { passwordFormats: ['plain'] });
+    await expect(started(realm)).rejects.toThrow('not read');
+  });
+
   it('gives the users of one realm', async () => {
     const text = line('shop', 'one') + line('bank', 'two');
     expect(await accepted(written('users', text, { realmName: 'bank' }).realm, ['one', 'two'])).toEqual(['two']);

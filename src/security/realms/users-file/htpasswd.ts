@@ -1,7 +1,10 @@
 import { fileFault, type ListedUser } from './text';
 
-/** What follows the name in an htdigest file. A realm's name may hold colons, but a label marks a hash and a comment. */
-const HTDIGEST = /^(?![${])(.*):([\da-f]{32}|[\da-f]{64})$/i;
+/**
+ * What follows the name in an htdigest file. A realm's name may hold colons, but a label marks a hash and a comment.
+ * A hash that is cut short matches too, so that it is refused and the realm's name is not taken for a password.
+ */
+const HTDIGEST = /^(?!\s*(?:\$\w+\$|\{\w+\}[^:]))(.*?):\s*([\da-f]{16,})\s*(?::.*)?$/i;
 
 /** Apache's `name:hash` lines, where anything after a second colon is a comment, and its `name:realm:hash` lines. */
 export function parseHtpasswd(file: string, text: string): ListedUser[] {
