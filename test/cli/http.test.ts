@@ -75,7 +75,7 @@ it('prints who may call each method of each endpoint', async () => {
     '      endpoint /articles/:slug Article',
     '        allow GET, HEAD: anybody (/articles/:slug)',
     '        allow PUT: nobody (/articles/:slug)',
-    '        allow DELETE: role editor or role owner, over HTTPS (/articles/:slug)',
+    '        allow DELETE: role editor or role owner, and also role admin, over HTTPS (/articles/:slug)',
     '      endpoint /articles/feed',
     '        allow GET, HEAD: anybody (/articles/:slug)',
     '      endpoint /login',

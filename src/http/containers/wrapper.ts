@@ -10,6 +10,7 @@ import type { RunState } from '../../engine/run/run-state';
 import { Stop } from '../../engine/run/stop';
 import { HttpError } from '../../errors/http-error';
 import { checkKeys, invalidOption } from '../../errors/options';
+import { rolesAllowedOn } from '../../identity/roles-allowed';
 import { replyOf } from '../exchange/reply';
 import { isStream, sendStream } from '../exchange/send';
 import { isAnswered, type OpenExchange } from './open-exchange';
@@ -29,9 +30,9 @@ export class Wrapper {
   /** The endpoint, where it was given as an object. */
   readonly object: object | undefined;
   readonly name: string;
-  /** Those that it has a method for. Absent for a function. */
-  methods: readonly string[] | undefined;
   block!: Block;
+  /** The name of its method for each HTTP method. Absent for a function. */
+  private served: ReadonlyMap<string, string> | undefined;
   private readonly serve: EndpointFunction;
 
   constructor(
@@ -53,6 +54,10 @@ export class Wrapper {
       : this.byMethod(target);
   }
 
+  get methods(): readonly string[] | undefined {
+    return this.served && [...this.served.keys()];
+  }
+
   compile(valves: readonly StepNode[], environment: Environment): void {
     const { serve, name } = this;
     const keep = (exchange: OpenExchange, run: RunState, result: unknown): unknown => {
@@ -72,8 +77,10 @@ export class Wrapper {
     this.block = compileBlock([...valves, basic], environment);
   }
 
-  rolesAllowedFor(_method: string): readonly (readonly string[])[] {
-    return [];
+  rolesAllowedFor(method: string): readonly (readonly string[])[] {
+    const type = this.type ?? (this.object?.constructor as Class | undefined);
+    const name = this.served?.get(method);
+    return type && name ? rolesAllowedOn(type, name) : [];
   }
 
   private byMethod(target: EndpointTarget): EndpointFunction {
@@ -88,7 +95,7 @@ export class Wrapper {
       );
     }
     if (served.has('GET') && !served.has('HEAD')) served.set('HEAD', 'get');
-    this.methods = [...served.keys()];
+    this.served = served;
     const allow = [...new Set([...served.keys(), 'OPTIONS'])].join(', ');
     return (exchange, run) => {
       const method = served.get(exchange.method);
