@@ -1,5 +1,7 @@
+import { createDecorator } from 'pipeweave';
+import { createServer } from 'pipeweave/http';
 import { basicAuth, RolesAllowed } from 'pipeweave/security';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { start } from '../support/app';
 import { ANA, basic, BO, guarded } from './support';
 
@@ -115,4 +117,26 @@ describe('@RolesAllowed', () => {
     await server.hosts[0].removeContext('');
     expect((await answers()).slice(2)).toEqual(['salaries', 403]);
   });
+});
+
+it("runs a user's own decorator on an endpoint object, or says what it lacks", async () => {
+  class Meter {
+    calls = 0;
+  }
+  const Counted = createDecorator('Counted', { deps: [Meter] }, (_options: void, meter) => ({
+    handle: () => void meter.calls++,
+  }));
+  class Report {
+    @Counted()
+    get() {
+      return 'report';
+    }
+  }
+  const serverOf = (app?) => createServer({ contexts: [{ endpoints: { '/': new Report() } }] }, app);
+  await expect(serverOf().start()).rejects.toThrow('Meter');
+  const app = await start({ components: [Meter] });
+  const server = serverOf(app);
+  onTestFinished(() => server.stop());
+  await server.start();
+  expect([(await server.inject('/')).text, app.get(Meter).calls]).toEqual(['report', 1]);
 });
