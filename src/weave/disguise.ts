@@ -14,7 +14,9 @@ export function disguise(woven: Method, name: string, original: Method | undefin
     // A copy would go stale: a mock counts its calls in such properties, and is programmed through them.
     Object.defineProperty(woven, key, {
       get: () => Reflect.get(original, key),
-      set: (value) => void Reflect.set(original, key, value),
+      set(value) {
+        Reflect.set(original, key, value);
+      },
       enumerable: Object.prototype.propertyIsEnumerable.call(original, key),
       configurable: true,
     });

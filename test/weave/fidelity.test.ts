@@ -172,6 +172,15 @@ describe('a step that waits', () => {
     await vi.waitFor(() => expect(log).toEqual(['failed']));
   });
 
+  it('keeps the body from running when that step is an around that calls next() later', async () => {
+    const log = [];
+    const outcomes = { ...PASS, after: (_call, { status }) => log.push(status) };
+    const late = { around: (_call, next) => Promise.resolve().then(next) };
+    const access = await woven(typed(Boolean), 'allows', [outcomes, late]);
+    expect(thrownBy(() => access.allows(log))).toMatchObject({ code: 'PW_ASYNC_HANDLER' });
+    await vi.waitFor(() => expect(log).toEqual(['failed']));
+  });
+
   it("does the same for a schema's async refinement", async () => {
     const Access = typed(Boolean);
     const descriptor = Object.getOwnPropertyDescriptor(Access.prototype, 'allows');
