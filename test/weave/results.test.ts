@@ -1,7 +1,7 @@
 import { runInNewContext } from 'node:vm';
-import { finish, runRecorder } from 'pipeweave';
+import { attempt, createDecorator, finish, runRecorder } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
-import { deferred } from '../support/app';
+import { deferred, start } from '../support/app';
 import { PASS, woven } from './support';
 
 class Source {
@@ -56,6 +56,19 @@ describe.each(Object.entries(BUILDERS))('a query builder that is %s', (_name, ma
     const source = await woven(Source, 'give', [{ async handle() {}, after: (_call, { value }) => seen.push(value) }]);
     expect([await source.give(make(() => 'rows')), seen]).toEqual(['rows', ['rows']]);
   });
+});
+
+it('runs a query builder inside a flow step, which has to see how it ends', async () => {
+  const OrEmpty = createDecorator('OrEmpty', {}, (_options: void, { rest }) =>
+    attempt([rest], { catch: [() => finish([])] }),
+  );
+  class Books {
+    @OrEmpty()
+    all() {
+      return { then: (_done, fail) => fail(new Error('down')) };
+    }
+  }
+  expect(await (await start({ components: [Books] })).get(Books).all()).toEqual([]);
 });
 
 it('waits for the thenable of an around that calls next() later', async () => {

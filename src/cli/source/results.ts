@@ -1,5 +1,6 @@
 import type TypeScript from 'typescript';
-import { flatten, type StepNode } from '../../engine/plan/plan';
+import type { AnyHandler } from '../../contract/handler';
+import type { StepNode } from '../../engine/plan/plan';
 import type { Program } from './program';
 import { isEnding } from './verdicts';
 
@@ -8,12 +9,15 @@ type Paths = 'give' | 'leave' | 'go on';
 
 /** Whether no call gets past a step without a result. What cannot be followed has the benefit of the doubt. */
 export function alwaysGives(program: Program, step: StepNode): boolean {
-  if (step.composite) return flatten([step]).some(mentionsResult);
-  const name = (step.type?.prototype ?? step.instance).around ? 'around' : 'handle';
+  if (step.body) return false;
+  if (step.composite) return step.branches.some(({ nodes }) => nodes.some((inner) => alwaysGives(program, inner)));
+  const { around }: AnyHandler = step.type?.prototype ?? step.instance;
+  const name = around ? 'around' : 'handle';
   const method = (step.type ? program.membersOf(step.type, name) : [])
     .flatMap(({ declarations = [] }) => declarations.filter(program.ts.isMethodDeclaration))
     .find(({ body }) => body);
-  if (!method) return name === 'around' || mentionsResult(step);
+  // An `around` that takes no `next` can only give a result of its own.
+  if (!method) return (around !== undefined && around.length < 2) || mentionsResult(step);
 
   const [call, next] = method.parameters.map((parameter) => parameter.name.getText());
   const reader = new PathReader(program, call, name === 'around' ? (next ?? '') : undefined);

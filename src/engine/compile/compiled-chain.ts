@@ -45,7 +45,9 @@ export function compileChain(plan: ChainPlan, environment: Environment, isDone?:
     return { plan, environment, async: false, asyncStep, start, fuse: () => undefined, sync: undefined };
   }
 
-  const sequence = compiler.sequence(plan.nodes, { cancellable: !plan.woven, promised: plan.woven && async, depth: 0 });
+  // A predicate's call fails at once when its `around` returns a promise, and a late `next()` must then start nothing.
+  const cancellable = !plan.woven || (plan.predicate === true && plan.nodes.some((node) => steps.isAround(node)));
+  const sequence = compiler.sequence(plan.nodes, { cancellable, promised: plan.woven && async, depth: 0 });
   const hooked = compiler.instrumented ? [] : compiler.hooked;
 
   const give = plan.woven ? giveResult : giveOutcome;

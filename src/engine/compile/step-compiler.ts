@@ -71,7 +71,9 @@ export class StepCompiler {
     for (const node of nodes.toReversed()) {
       async ||= this.steps.isAsync(node);
       if (!this.steps.isAround(node)) {
-        const handsBack = node.body && !promised ? (unattended() ? handsBackSpecial : handsBackLazy) : undefined;
+        // A flow step that has the body inside it, such as a retry, has to see its work done.
+        const handsBack =
+          node.body && !promised && depth === 0 ? (unattended() ? handsBackSpecial : handsBackLazy) : undefined;
         steps.push(this.step(node, promised, depth, cleanUp, handsBack));
         continue;
       }
