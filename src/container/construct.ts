@@ -31,6 +31,7 @@ export function construct({ blueprint, suppliers, failed, keep }: Construction, 
 export function compileConstruction(construction: Construction): Supplier {
   const { blueprint, suppliers, failed, keep } = construction;
   const list = (item: (index: number) => string): string => suppliers.map((_, index) => item(index)).join(', ');
+  // Reading `constructor` first tells V8 the object's shape, which makes asking for its prototype free.
   const source = `
     const [${list((index) => `s${index}`)}] = suppliers;
     const { prototype } = type;
@@ -42,7 +43,7 @@ export function compileConstruction(construction: Construction): Supplier {
       } catch (cause) {
         throw failed(cause);
       }
-      ${blueprint.woven ? '' : 'if (Object.getPrototypeOf(instance) !== prototype)'} finish(instance);
+      ${blueprint.woven ? '' : 'if (instance.constructor !== type || Object.getPrototypeOf(instance) !== prototype)'} finish(instance);
       if (holder === undefined) return instance;
       if (holder === 'application' || 'dispose' in instance || Symbol.dispose in instance || Symbol.asyncDispose in instance)
         keep(instance, holder);

@@ -1,6 +1,7 @@
 import type { Identifier } from '../contract/token';
 import { Graph } from './graph';
 import { dependenciesOf, involve, type Need, type ProviderNode, type Report } from './node';
+import { sortNodes } from './sort';
 
 /**
  * A parent application's instance cannot run a child's handlers, so the child makes its own from the same provider.
@@ -17,8 +18,12 @@ export function copyInherited(
   const copied = new Set(
     [...inherited.keys()].filter((node) => node.kind !== 'alias' && differs(node, aliasesOf.get(node) ?? [])),
   );
-  for (const node of inherited.keys())
-    if (node.kind === 'alias' && copied.has(targetOf(node, graph)!)) copied.add(node);
+  const stalePartOf = (node: ProviderNode): ProviderNode | undefined =>
+    heldBy(node).find((other) => copied.has(other) || (other.foreign && differs(other, [])));
+  // A transient has no state to share, so one that leads to a copy is copied too. An alias is one of these.
+  for (const node of sortNodes(inherited.keys())) {
+    if (inherited.has(node) && node.scope === 'transient' && stalePartOf(node)) copied.add(node);
+  }
 
   // Where a token has several providers, the child's list must have the shared ones too.
   const identifiers = new Set([...copied].flatMap((node) => inherited.get(node)!));
@@ -31,7 +36,7 @@ export function copyInherited(
         node,
         tokens.filter((token) => identifiers.has(token)),
       );
-    const held = copy ? undefined : dependenciesOf(node).find((other) => copied.has(other));
+    const held = copy ? undefined : stalePartOf(node);
     if (!held) continue;
     const fix = `Provide ${node.name} in this application too, or move the handlers to the parent.`;
     const message = `${node.name} is the parent application's, so the ${held.name} that it calls runs none of this application's handlers. ${fix}`;
@@ -49,6 +54,15 @@ function inheritedBy(graph: Graph): Map<ProviderNode, Identifier[]> {
     }
   }
   return inherited;
+}
+
+/** What a node depends on, also through aliases and through what tsyringe makes. */
+function heldBy(node: ProviderNode): ProviderNode[] {
+  const held = new Set(dependenciesOf(node));
+  for (const other of held) {
+    if (other.foreign || other.kind === 'alias') for (const next of dependenciesOf(other)) held.add(next);
+  }
+  return [...held];
 }
 
 function groupTargets(aliases: readonly ProviderNode[], graph: Graph): Map<ProviderNode | undefined, Identifier[]> {

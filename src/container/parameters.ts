@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
 import { unwrap, Wanted, type Dependency } from '../decorators/dependency';
 import { selvesOf } from '../decorators/replaced';
@@ -22,10 +22,8 @@ interface Descriptor {
 
 export function constructorNeeds(type: Class, deps: readonly Dependency[] | undefined, unknown: Unknown): Need[] {
   // A class with no constructor of its own takes what its base class does.
-  for (const ancestor of lineageOf(type)) {
-    // A proxy has its class's parameters, and none of its metadata.
-    const owner = selvesOf(ancestor).findLast(({ prototype }) => prototype === ancestor.prototype)!;
-    const isOwn = ancestor === type;
+  for (const [depth, owner] of constructorsOf(type).entries()) {
+    const isOwn = depth === 0;
     const listed = (isOwn && deps) || declarationOf(owner)?.options.deps;
     if (listed) return listedNeeds(listed, owner.length, unknown);
     const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', owner);
@@ -45,6 +43,17 @@ export function constructorNeeds(type: Class, deps: readonly Dependency[] | unde
     break;
   }
   return [];
+}
+
+/** The class and each base that it passes its arguments on to. A proxy has its class's parameters but not its metadata. */
+function constructorsOf(type: Class): Class[] {
+  const constructors: Class[] = [];
+  for (let at = type; typeof at === 'function' && at.prototype; at = Object.getPrototypeOf(at)) {
+    const { prototype } = at;
+    at = selvesOf(at).findLast((self) => self.prototype === prototype)!;
+    constructors.push(at);
+  }
+  return constructors;
 }
 
 export function methodNeeds(

@@ -35,8 +35,16 @@ export function isClass(value: unknown): value is Class<object> {
 /** A class and then its base classes, nearest first. */
 export function lineageOf(type: Class): Class<object>[] {
   const lineage: Class<object>[] = [];
-  for (let at = type; typeof at === 'function' && at.prototype; at = Object.getPrototypeOf(at)) {
+  for (let at: Class | undefined = type; typeof at === 'function' && at.prototype; at = baseOf(at)) {
     lineage.push(at as Class<object>);
   }
   return lineage;
+}
+
+/** `util.inherits`, and a function that borrows a class's prototype, link only the prototypes. */
+function baseOf(type: Class): Class | undefined {
+  const base = Object.getPrototypeOf(type);
+  if (base?.prototype) return base;
+  const above = Object.getPrototypeOf(type.prototype);
+  return above !== Object.prototype && above?.constructor?.prototype === above ? above.constructor : undefined;
 }

@@ -1,6 +1,6 @@
-import { Component, currentRun, finish, Pipeline, PipelineExecutor, reject, type Run } from 'pipeweave';
-import { expect, it } from 'vitest';
-import { start, thrownBy } from '../support/app';
+import { Component, currentRun, finish, Pipeline, PipelineExecutor, provide, reject, type Run } from 'pipeweave';
+import { describe, expect, it } from 'vitest';
+import { problemsOf, start, thrownBy } from '../support/app';
 
 @Component({ scope: 'run' })
 class Unit {
@@ -95,4 +95,57 @@ it.each([true, false])('gives currentRun() across awaits only with ambient: %s',
   for (const [index, job] of jobs.entries()) expect(seen[index]).toBe(ambient ? job.run : undefined);
   expect(seen).toHaveLength(3);
   expect(currentRun()).toBeUndefined();
+});
+
+describe("scope: 'request'", () => {
+  @Component({ scope: 'request' })
+  class Cart extends Unit {}
+  class Shop {
+    async buy(carts: Cart[], depth: number) {
+      await Promise.resolve();
+      if (depth > 0) await this.buy(carts, depth - 1);
+      return carts[0].disposed;
+    }
+  }
+  @Pipeline({ service: Shop, method: 'buy', scope: 'run' })
+  class Collect {
+    constructor(readonly cart: Cart) {}
+    handle({ args }) {
+      args[0].push(this.cart);
+    }
+  }
+
+  it('shares one instance among nested runs, and disposes of it when the outermost ends', async () => {
+    const shop = (await start({ components: [Cart, Collect], ambient: true })).get(Shop);
+    const requests: Cart[][] = [[], []];
+    expect(await Promise.all(requests.map((carts) => shop.buy(carts, 2)))).toEqual([0, 0]);
+    expect(requests.map((carts) => [carts.length, new Set(carts).size, carts[0].disposed])).toEqual([
+      [3, 1, 1],
+      [3, 1, 1],
+    ]);
+    expect(requests[0][0]).not.toBe(requests[1][0]);
+  });
+
+  it("gives app.get the current request's, and nothing outside one", async () => {
+    const app = await start({ components: [...components, Cart], ambient: true });
+    const job: Job = new Job(() => finish(app.get(Cart) === job.run!.resolve(Cart)));
+    expect(await app.get(PipelineExecutor).run(job)).toMatchObject({ value: true });
+    expect(thrownBy(() => app.get(Cart)).code).toBe('PW_OUTSIDE_RUN');
+    expect(thrownBy(() => job.run!.resolve(Cart)).code).toBe('PW_OUTSIDE_RUN');
+  });
+
+  it('needs ambient', async () => {
+    expect(await problemsOf({ components: [Cart] })).toMatchObject([
+      { kind: 'invalid-declaration', message: expect.stringContaining('needs ambient: true') },
+    ]);
+  });
+
+  it('may not be held by a singleton, nor hold what is run-scoped', async () => {
+    const holding = (name, held, scope) => provide(name, { useFactory: (value) => value, deps: [held], scope });
+    const providers = [holding('a', 'b', 'singleton'), holding('b', Cart, 'transient'), holding('c', Unit, 'request')];
+    expect(await problemsOf({ components: [Cart, Unit], providers, ambient: true })).toMatchObject([
+      { kind: 'captive-dependency', path: ['c', 'Unit'] },
+      { kind: 'captive-dependency', path: ['a', 'b', 'Cart'] },
+    ]);
+  });
 });

@@ -1,5 +1,6 @@
 import { bootstrap, Component, Pipeline, PipelineExecutor, provide, type Call } from 'pipeweave';
 import {
+  autoInjectable,
   container,
   delay,
   inject,
@@ -154,6 +155,136 @@ describe('tsyringe', () => {
     expect(user.app).toBe(early);
     expect(user.app).not.toBe(two.get(PerApp));
     expect(one.container.resolveAll(PerApp)).toHaveLength(1);
+  });
+});
+
+describe('what is registered with tsyringe', () => {
+  const child = () => container.createChildContainer();
+
+  it('stays registered when a handler is bound to it', async () => {
+    const configured = Object.assign(new Greeter(), { host: 'configured' });
+    const parent = child().registerInstance(Greeter, configured);
+    const app = await bootstrap({ parent, components: [Shout] });
+    expect(app.get(Greeter)).toBe(configured);
+    expect(configured.greet('a')).toBe('A');
+    await app.close();
+    expect(configured.greet('a')).toBe('a');
+
+    const transient = await start({ parent: child().register(Greeter, Greeter), components: [Shout] });
+    expect(transient.get(Greeter)).not.toBe(transient.get(Greeter));
+    expect(transient.get(Greeter).greet('a')).toBe('A');
+  });
+
+  it("gives each tenant's container its own instances and values", async () => {
+    @injectable()
+    class Tenant {
+      constructor(@inject('name') readonly name: string) {}
+    }
+    @Component()
+    class Single {
+      constructor(readonly tenant: Tenant) {}
+    }
+    @Component({ scope: 'transient' })
+    class Each extends Single {}
+    @injectable()
+    class Named extends Greeter {
+      constructor(readonly tenant: Tenant) {
+        super();
+      }
+    }
+    @Pipeline({ service: Named, method: 'greet', order: 2 })
+    class Log {
+      handle() {}
+    }
+    const parent = child().registerInstance('name', 'default');
+    parent.register(Tenant, Tenant, { lifecycle: Lifecycle.ContainerScoped });
+    const app = await start({ parent, components: [Single, Each, Shout, Log] });
+    for (const name of ['a', 'b']) {
+      const tenant = app.container.createChildContainer().registerInstance('name', name);
+      expect(tenant.resolve(Tenant).name).toBe(name);
+      expect(tenant.resolve(Each).tenant).toBe(tenant.resolve(Tenant));
+      expect(tenant.resolve(Named).tenant).toBe(tenant.resolve(Tenant));
+      expect(tenant.resolve(Named).greet('x')).toBe('X');
+      expect(tenant.resolve(Single).tenant.name).toBe('default');
+    }
+    expect(app.get(Named)).toBe(app.get(Named));
+  });
+
+  it('may need what only a child container has, though a handler is bound to it', async () => {
+    @injectable()
+    class Named extends Greeter {
+      constructor(@inject('name') readonly name: string) {
+        super();
+      }
+    }
+    const parent = child().register(Greeter, Named, { lifecycle: Lifecycle.ContainerScoped });
+    const app = await start({ parent, components: [Shout] });
+    expect(app.container.createChildContainer().registerInstance('name', 'a').resolve(Greeter).greet('a')).toBe('A');
+    expect(() => app.container.resolve(Greeter)).toThrow('needs name, and nothing provides it');
+  });
+
+  it("is seen by the parent's interceptors once for each use, with a handler bound or not", async () => {
+    @injectable()
+    class Store extends Greeter {}
+    @Pipeline({ service: Store, method: 'greet' })
+    class Log {
+      handle() {}
+    }
+    @Component()
+    class Shop {
+      constructor(readonly store: Store) {}
+    }
+    for (const components of [[Shop], [Shop, Log]]) {
+      const seen: unknown[] = [];
+      const parent = child();
+      parent.afterResolution(Store, (_token, store) => void seen.push(store));
+      const app = await start({ parent, components });
+      expect(seen).toHaveLength(1);
+      expect(seen[0]).toBe(app.get(Shop).store);
+    }
+  });
+
+  it("gives an @autoInjectable class the application's services", async () => {
+    @autoInjectable()
+    class Whole {
+      constructor(readonly greeter?: Greeter) {}
+    }
+    expect((await start({ components: [Shout] })).get(Whole).greeter!.greet('a')).toBe('A');
+  });
+
+  it("keeps the application out of a parent's singleton that reaches it through a factory", async () => {
+    @injectable()
+    class Legacy {
+      constructor(@inject('made') readonly greeter: Greeter) {}
+    }
+    const parent = child().registerSingleton(Legacy);
+    parent.register('made', { useFactory: (from) => from.resolve(Greeter) });
+    const app = await start({ parent, components: [Shout] });
+    expect(app.get(Legacy)).toBe(app.get(Legacy));
+    expect([app.get(Legacy).greeter.greet('a'), parent.resolve(Legacy).greeter.greet('a')]).toEqual(['A', 'a']);
+  });
+
+  it("is woven when a factory's promise gives it", async () => {
+    const parent = child().register('later', { useFactory: async () => new Greeter() });
+    const app = await start({ parent, components: [Shout] });
+    expect((await app.container.resolve<Promise<Greeter>>('later')).greet('a')).toBe('A');
+  });
+
+  it('is disposed of once, by whichever of its container and the application closes first', async () => {
+    let disposed = 0;
+    @injectable()
+    class Handle {
+      dispose() {
+        disposed++;
+      }
+    }
+    const parent = child().register(Handle, Handle, { lifecycle: Lifecycle.ContainerScoped });
+    const app = await bootstrap({ parent });
+    app.container.resolve(Handle);
+    await app.container.dispose();
+    expect(disposed).toBe(1);
+    await app.close();
+    expect(disposed).toBe(1);
   });
 });
 

@@ -13,7 +13,13 @@ let tarball: string;
 beforeAll(async () => {
   tarball = await pack(join(scratch, 'package'));
   await install(user, [tarball]);
-  await install(tools, ['typescript5@npm:typescript@5', 'typescript7@npm:typescript@7', 'tsx@4', 'esbuild@0.28']);
+  await install(tools, [
+    'typescript5@npm:typescript@5',
+    'typescript7@npm:typescript@7',
+    'tsx@4',
+    'esbuild@0.28',
+    'bun@1',
+  ]);
 }, 600_000);
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
@@ -98,6 +104,29 @@ describe('tsx', () => {
     const message = await failureOf(application({}), binOf(tools, 'tsx'), 'src/main.ts');
     expect(message).toMatch(/Shout.*\bdeps\b/);
     expect(message).toMatch(/handlers\/shout\.ts:5/);
+  });
+});
+
+describe('Bun', () => {
+  const bun = (folder: string, file: string) => succeed(binOf(tools, 'bun'), [file], folder);
+
+  it.each<Variant>([{ type: 'commonjs' }, { type: 'module' }])('runs %j', async (variant) => {
+    expect(await bun(application(variant), 'src/main.ts')).toBe(GREETING);
+  });
+
+  it('finds an unexported class in the file that decorates it, through wrappers and loops', async () => {
+    const component = (name) => `own(class { onStart() { console.log('${name}'); } });`;
+    const folder = application(
+      {},
+      {
+        'own.js': `exports.own = (type) => [type].forEach((each) => { require('pipeweave').Component()(each); });`,
+        'outside.js': `const { own } = require('./own'); ${component('outside')}`,
+        'lib/a.js': `const { own } = require('../own'); require('../outside'); ${component('a')}`,
+        'lib/b.mjs': `import { own } from '../own.js'; ${component('b')}`,
+        'main.js': `require('pipeweave').bootstrap({ scan: ['./lib'] });`,
+      },
+    );
+    expect(await bun(folder, 'main.js')).toBe('a\nb');
   });
 });
 

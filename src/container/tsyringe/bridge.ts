@@ -6,9 +6,10 @@ import type { Holder } from '../holders';
 import { transformed, type Delayed, type Need, type ProviderNode } from '../node';
 import type { Residents } from '../residents';
 import type { Weaving } from '../weaving';
-import { dependenciesOf, needsOf } from './dependencies';
+import { dependenciesOf, needsOf, variesIn } from './dependencies';
 import {
   insidesOf,
+  isDisposable,
   isInjectable,
   tsyringe,
   type DependencyContainer,
@@ -17,6 +18,7 @@ import {
   type ResolutionContext,
 } from './insides';
 import { componentBehind } from './nodes';
+import { Substitutes } from './substitutes';
 
 /** What the bridge needs of the application's injector. */
 export interface Host {
@@ -40,10 +42,8 @@ interface Step extends ResolutionContext {
 
 type Container = Insides<Step>;
 
-/** The application's provider behind each of its registrations. */
-const nodes = new WeakMap<object, ProviderNode>();
-/** Tells a stand-in from `delay` of more tokens. Looking at the stand-in itself would resolve it too soon. */
-const delayed = new WeakMap<object, (tokens: readonly Identifier[]) => void>();
+/** The stand-ins that `delay` has made. Looking at one would resolve it too soon, so it is told of its tokens instead. */
+const delayed = new WeakMap<object, { readonly by: Bridge; tell(tokens: readonly Identifier[]): void }>();
 
 /**
  * An application's tsyringe container, and each child of it. Look-up, lifecycles, factories and interceptors are
@@ -55,8 +55,7 @@ export class Bridge {
   private readonly base: Container;
   /** tsyringe's own methods. */
   private readonly native: Container;
-  /** For each container, what it uses in place of a registration from above the application. */
-  private readonly substitutes = new WeakMap<Container, WeakMap<Registration, Registration>>();
+  private readonly substitutes = new Substitutes();
   /** Where the application's providers take tsyringe's from, while one of them is being made. */
   private current: (ResolutionContext & { readonly container: Container }) | undefined;
   /** Goes up whenever something that belongs to this application is handed out. */
@@ -91,9 +90,11 @@ export class Bridge {
   }
 
   /** Makes a singleton ahead of its use. That is no resolution, so no interceptor is called. */
-  prepare({ identifier, registration }: ProviderNode): void {
+  prepare(node: ProviderNode): void {
+    const { identifier, registration } = node;
+    const tokens = [...this.host.graph.tokensOf(node), identifier];
     const own = this.root.getAllRegistrations(identifier)?.find(({ provider }) => provider === registration?.provider);
-    const step = { scopedResolutions: new Map(), holder: undefined, keeper: undefined, tokens: [identifier] };
+    const step = { scopedResolutions: new Map(), holder: undefined, keeper: undefined, tokens };
     if (own) this.root.resolveRegistration(own, step);
   }
 
@@ -126,9 +127,7 @@ export class Bridge {
 
   private register(identifier: Identifier, providers: readonly ProviderNode[]): void {
     for (const node of providers.filter(({ foreign }) => !foreign)) {
-      const provider = { useFactory: () => this.host.provided(node, undefined) };
-      nodes.set(provider, node);
-      this.root.register(identifier, provider);
+      this.root.register(identifier, { node, useFactory: () => this.host.provided(node, undefined) });
     }
   }
 
@@ -171,7 +170,7 @@ export class Bridge {
   private resolveRegistration(container: Container, registration: Registration, step: Step): unknown {
     const { Singleton, ContainerScoped } = tsyringe().Lifecycle;
     const token = step.tokens.at(-1)!;
-    const node = nodes.get(registration.provider);
+    const { node } = registration.provider;
     if (node) return this.resolveNode(container, node, step);
     const component = componentBehind(token, registration, this.host.graph.isComponent);
     if (component) return container.resolve(component, step);
@@ -187,7 +186,7 @@ export class Bridge {
     }
     if (lifecycle === ContainerScoped || lifecycle === Singleton) {
       // A child copies only what its parent has when it is made, and this was registered above the application later.
-      const own = inherited ? this.substitute(container, registration, () => copyOf(registration)) : registration;
+      const own = inherited ? this.substitutes.of(container, registration, () => true) : registration;
       return this.resolveNatively(container, own, this.lasting(container, step));
     }
     return this.resolveNatively(container, registration, step, inherited && 'useValue' in registration.provider);
@@ -199,22 +198,12 @@ export class Bridge {
 
   private resolveNode(container: Container, node: ProviderNode, step: Step): unknown {
     this.handedOut++;
-    if (container !== this.root && node.injectable && this.differsIn(container, node.type!)) {
+    if (container !== this.root && node.injectable && variesIn(container, this.root, node.type!)) {
       return this.construct(container, node.type!, step);
     }
     const value = this.from(container, step.scopedResolutions, () => this.host.provided(node, step.holder));
-    return step.tokens.length > 1 ? this.weave(value, step) : value;
-  }
-
-  /** Whether a child container could give the class other dependencies than the application does. */
-  private differsIn(container: Container, useClass: Class<object>): boolean {
-    const { ContainerScoped } = tsyringe().Lifecycle;
-    const varies = ({ provider, options }: Registration): boolean =>
-      options.lifecycle === ContainerScoped || (provider.useFactory !== undefined && !nodes.has(provider));
-    return dependenciesOf(container, { useClass }).some((token) => {
-      const registrations = container.getAllRegistrations(token);
-      return registrations !== this.root.getAllRegistrations(token) || registrations?.some(varies);
-    });
+    if (step.tokens.length === 1) return value;
+    return this.host.graph.nodes.has(node) ? this.weave(value, step) : this.inherited(value, step);
   }
 
   private callFactory(container: Container, registration: Registration, step: Step): unknown {
@@ -230,15 +219,13 @@ export class Bridge {
 
   /** The parent's singleton is shared, unless it would keep something of this application's. Then that has its own. */
   private resolveSingleton(container: Container, shared: Registration, step: Step): unknown {
-    const own = this.substitute(this.root, shared, () => (this.needsOwn(shared, step) ? copyOf(shared) : shared));
+    const own = this.substitutes.of(this.root, shared, () => this.needsOwn(shared, step));
     if (own !== shared) {
       this.handedOut++;
       return this.resolveNatively(container, own, this.lasting(container, step));
     }
     if (this.hasParent) {
-      const value = this.base.resolveRegistration(shared, { ...step, tokens: step.tokens.slice(-1) });
-      if (!delayed.has(value as object)) this.host.weaving.checkInherited(value, step.tokens);
-      return value;
+      return this.inherited(this.base.resolveRegistration(shared, { ...step, tokens: step.tokens.slice(-1) }), step);
     }
 
     const handedOut = shared.instance === undefined ? this.handedOut : Infinity;
@@ -246,8 +233,7 @@ export class Bridge {
     const instance = this.resolveNatively(container, shared, { ...step, holder: undefined, keeper }, true);
     if (this.handedOut > handedOut) {
       // A factory on the way has reached the application, which could not be foreseen.
-      shared.instance = undefined;
-      this.substitutes.get(this.root)!.set(shared, { ...shared, instance });
+      this.substitutes.takeOver(this.root, shared);
     }
     return instance;
   }
@@ -259,17 +245,9 @@ export class Bridge {
       (this.root.isRegistered(token) && !this.base.isRegistered(token, true)) ||
       (typeof token === 'function' && weaving.addsChains(token as Class<object>, []));
     if (dependenciesOf(this.root, provider).some(isOurs)) return true;
-    const type = typeof provider.useClass === 'function' ? provider.useClass : Object;
     // One that exists may have been configured, so it is woven where it stands if that is possible.
     const isFree = Object.isExtensible(instance) && !this.hasParent && !weaving.isWovenByOther(instance);
-    return !isFree && weaving.addsChains(type, tokens);
-  }
-
-  private substitute(container: Container, registration: Registration, choose: () => Registration): Registration {
-    if (!this.substitutes.has(container)) this.substitutes.set(container, new WeakMap());
-    const chosen = this.substitutes.get(container)!;
-    if (!chosen.has(registration)) chosen.set(registration, choose());
-    return chosen.get(registration)!;
+    return !isFree && weaving.addsChains(typeof provider.useClass === 'function' ? provider.useClass : Object, tokens);
   }
 
   /** For making what lives as long as `container`, whoever asks first. */
@@ -314,20 +292,27 @@ export class Bridge {
       resolved = container.resolve(target.wrap(), { ...step, tokens: [...tokens] });
       return resolved;
     });
-    delayed.set(standIn, (more) => {
+    const tell = (more: readonly Identifier[]): void => {
       for (const token of more) tokens.add(token);
       this.weave(resolved, { ...step, tokens: [...tokens] });
-    });
+    };
+    delayed.set(standIn, { by: this, tell });
     return standIn;
   }
 
   private weave(value: unknown, step: Step, isParents = false): unknown {
     const { weaving, residents } = this.host;
-    const tell = delayed.get(value as object);
-    if (tell) tell(step.tokens);
+    const standIn = delayed.get(value as object);
+    if (standIn?.by === this) standIn.tell(step.tokens);
     else if (weaving.weave(value, step.tokens) && isParents) {
       residents.stack.push(nameOf(step.tokens[0]), () => weaving.unweave(value));
     }
+    return value;
+  }
+
+  private inherited(value: unknown, { tokens }: Step): unknown {
+    const { weaving } = this.host;
+    if (!delayed.has(value as object) || weaving.addsChains(Object, tokens)) weaving.checkInherited(value, tokens);
     return value;
   }
 
@@ -336,14 +321,4 @@ export class Bridge {
     const node = [...graph.nodes].find((other) => other.identifier === identifier || other.type === identifier);
     return constructionError(node ?? nameOf(identifier), graph.nodes, cause);
   }
-}
-
-function copyOf({ provider, options }: Registration): Registration {
-  return { provider, options };
-}
-
-/** As tsyringe judges it. */
-function isDisposable(instance: object): instance is { dispose(): unknown } {
-  const dispose: unknown = 'dispose' in instance && instance.dispose;
-  return typeof dispose === 'function' && dispose.length === 0;
 }

@@ -2,7 +2,7 @@ import type { Class, Identifier } from '../../contract/token';
 import { WiringError, type WiringProblem } from '../../errors/wiring-error';
 import type { Need } from '../node';
 import { classNode } from '../nodes';
-import { undelayed, type Insides, type Registration } from './insides';
+import { tsyringe, undelayed, type Insides, type Registration } from './insides';
 
 const parameters = new WeakMap<Class, { readonly needs: readonly Need[]; readonly problems: WiringProblem[] }>();
 
@@ -49,4 +49,15 @@ export function dependenciesOf(container: Insides<never>, provider: Registration
     }
   }
   return [...found];
+}
+
+/** Whether `child` could give a class other dependencies than `root` does. */
+export function variesIn(child: Insides<never>, root: Insides<never>, useClass: Class<object>): boolean {
+  const { ContainerScoped } = tsyringe().Lifecycle;
+  const varies = ({ provider, options }: Registration): boolean =>
+    options.lifecycle === ContainerScoped || (provider.useFactory !== undefined && !provider.node);
+  return dependenciesOf(child, { useClass }).some((token) => {
+    const registrations = child.getAllRegistrations(token);
+    return registrations !== root.getAllRegistrations(token) || registrations?.some(varies);
+  });
 }

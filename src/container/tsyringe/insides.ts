@@ -3,22 +3,25 @@
 import 'reflect-metadata';
 import type { DependencyContainer, Lifecycle } from 'tsyringe';
 import { lineageOf, type Class, type Identifier } from '../../contract/token';
-import type { Delayed } from '../node';
+import type { Delayed, ProviderNode } from '../node';
 
 export type { DependencyContainer };
+
+let loaded: typeof import('tsyringe') | undefined;
 
 /** Importing it takes up to 20 ms, so it waits until something is looked up in it or `app.container` is read. */
 export function tsyringe(): typeof import('tsyringe') {
   loaded ??= require('tsyringe') as typeof import('tsyringe');
   return loaded;
 }
-let loaded: typeof import('tsyringe') | undefined;
 
 export interface Registration {
   readonly provider: {
     readonly useClass?: Class<object> | Delayed;
     readonly useToken?: Identifier | Delayed;
     readonly useFactory?: unknown;
+    /** Present where it is an application's provider that is registered. */
+    readonly node?: ProviderNode;
   };
   readonly options: { readonly lifecycle: Lifecycle };
   instance?: unknown;
@@ -67,4 +70,10 @@ export function undelayed<T extends Identifier>(target: T | Delayed): T | Class 
 
 export function isSingleton(container: DependencyContainer, token: Identifier): boolean {
   return insidesOf(container).getAllRegistrations(token)?.at(-1)?.options.lifecycle === tsyringe().Lifecycle.Singleton;
+}
+
+/** As tsyringe judges it. */
+export function isDisposable(instance: object): instance is { dispose(): unknown } {
+  const dispose: unknown = 'dispose' in instance && instance.dispose;
+  return typeof dispose === 'function' && dispose.length === 0;
 }

@@ -1,0 +1,96 @@
+import { bootstrap, Component, EnablePipelines, Pipeline, reject, RejectedError, Service } from 'pipeweave';
+import { describe, expect, it } from 'vitest';
+import { start } from '../support/app';
+
+class Vault {
+  open() {}
+}
+
+describe.each<[string, any]>([
+  ['an anonymous subclass', (base) => class extends base {}],
+  ['a named subclass', (Base) => class Timed extends Base {}],
+  ['a subclass with its name', (base) => Object.defineProperty(class extends base {}, 'name', { value: base.name })],
+  ['a proxy', (base) => new Proxy(base, { construct: (target, args) => new target(...args) })],
+  [
+    'a function',
+    (base) => {
+      function wrapper(...args) {
+        return new base(...args);
+      }
+      wrapper.prototype = base.prototype;
+      return wrapper;
+    },
+  ],
+])('under a class decorator that gives %s', (_name, Replace) => {
+  it('a handler runs, with its dependencies, on a service that is replaced too', async () => {
+    @Component()
+    class Reason {}
+    @Replace
+    @Service()
+    class Safe extends Vault {}
+    @Replace
+    @Replace
+    @Pipeline({ service: Safe, method: 'open' })
+    class Deny {
+      constructor(readonly reason: Reason) {}
+      handle() {
+        return this.reason instanceof Reason ? reject('no') : true;
+      }
+    }
+    for (const options of [{ components: [Reason, Safe, Deny] }, { modules: [{ Reason, Safe, Deny }] }]) {
+      const app = await start(options);
+      expect(() => app.get(Safe).open()).toThrow(RejectedError);
+    }
+  });
+
+  it('what the decorators on both sides say adds up', async () => {
+    @Component({ scope: 'transient' })
+    @Replace
+    @Pipeline({ service: Vault, method: 'open' })
+    class Deny {
+      handle() {
+        return reject('no');
+      }
+    }
+    const app = await start({ components: [Deny] });
+    expect(() => app.get(Vault).open()).toThrow(RejectedError);
+    expect(app.get(Deny)).not.toBe(app.get(Deny));
+  });
+
+  it('a profile and a root are kept', async () => {
+    @Replace
+    @Component({ profile: 'live' })
+    class Mailer {}
+    @Replace
+    @EnablePipelines({ components: [Mailer] })
+    class Root {}
+    await using app = await bootstrap(Root);
+    expect(() => app.get(Mailer)).toThrow('switched off by its profile');
+  });
+});
+
+it("gives an ordinary subclass, and a decorated mixin, none of its base's options", async () => {
+  @Component({ profile: 'live' })
+  class Mailer {}
+  class FakeMailer extends Mailer {}
+  const mix = (base) => {
+    @Component()
+    class Mixed extends base {}
+    return Mixed;
+  };
+  const Mixed = mix(Mailer);
+  const app = await start({ components: [FakeMailer, Mixed] });
+  expect([app.get(FakeMailer), app.get(Mixed)]).toEqual([expect.any(Mailer), expect.any(Mailer)]);
+});
+
+it('leaves out a mixin that is exported beside its base', async () => {
+  let started = 0;
+  @Component()
+  class Job {
+    onStart() {
+      started++;
+    }
+  }
+  const app = await start({ modules: [{ Job, Logged: ((base) => class extends base {})(Job) }] });
+  expect([app.get(Job).constructor, started]).toEqual([Job, 1]);
+});
