@@ -65,5 +65,5 @@ export { handlerStats, type HandlerStats } from './observers/handler-stats';
 export { runRecorder, type RecordedRun, type RunRecorder } from './observers/recorder';
 export { stepLogger } from './observers/step-logger';
 
-export { schemaOf } from './validation/schema';
+export { schemaOf, type ClassSchema } from './validation/schema';
 export { validate } from './validation/validate';

@@ -17,6 +17,9 @@ export function readSettings(type: Class<object>, source: Settings, complain: Co
   try {
     const models = new Models(MODE);
     const checker = classChecker(type, MODE, models);
+    if (Object.keys(source).some((name) => name.includes('\0'))) {
+      complain(`The settings of ${type.name} look like UTF-16, so none can be found. Save their file as UTF-8.`);
+    }
     const reader = new Reader(source, complain);
     const data = reader.read(models.of(type), [], '', []);
     const result = checker.isAsync() ? undefined : checker.check(data);
@@ -53,6 +56,9 @@ class Reader {
       if (field.source === undefined || field.access === 'computed') continue;
       const name = prefix + (field.source === field.key ? settingName(field.key) : field.source);
       const given = this.valueOf(name, prefix === '' ? field.source : undefined);
+      if (typeof given === 'string' && given.includes('\uFFFD')) {
+        this.complain(`The setting ${name} has a character that could not be decoded. Save its file as UTF-8.`);
+      }
       const at = [...path, field.key];
       this.origins.set(at.join('.'), { name, isSet: given !== undefined });
       const inner = field.nested && !field.isList && field.content?.type && model.models.of(field.content.type);
@@ -84,7 +90,9 @@ class Reader {
   /** An empty setting is one that is not set. An object of the user's own may use the property's name. */
   private valueOf(name: string, key: string | undefined): unknown {
     const byKey = key !== undefined && this.source !== process.env && Object.hasOwn(this.source, key);
-    const value = this.source[name] ?? (byKey ? this.source[key] : undefined);
+    // A file saved on Windows can leave a byte-order mark before its first name, and `set PORT =80` a space after one.
+    const written = Object.keys(this.source).find((other) => other.trim() === name) ?? name;
+    const value = this.source[name] ?? this.source[written] ?? (byKey ? this.source[key] : undefined);
     return typeof value === 'string' ? value.trim() || undefined : value;
   }
 

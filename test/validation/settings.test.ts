@@ -42,6 +42,10 @@ it.each([
   ],
   [{ DATABASE_URL: ` ${DATABASE_URL}\n` }, { databaseUrl: DATABASE_URL }],
   ...['false', 'FALSE', ' False ', '0', 'no', 'off'].map((DEBUG) => [{ DEBUG }, { debug: false }]),
+  [
+    { '\uFEFFPORT': '80', 'DEBUG ': 'no' },
+    { port: 80, debug: false },
+  ],
   [{ ORIGINS: 'a, b ,' }, { origins: ['a', 'b'] }],
   [{ ORIGINS: '["a,b"]' }, { origins: ['a,b'] }],
   [{ ORIGINS: '[::1], [::2]' }, { origins: ['[::1]', '[::2]'] }],
@@ -77,6 +81,13 @@ it('shows no value when a transform, a rule or a message would', async () => {
   const problems = await problemsOf({ providers: [provideConfig(Risky, { KEYS: 'hush', HOME: 'hush', PIN: 'hush' })] });
   expect(problems).toHaveLength(3);
   expect(inspect(problems, { depth: 9 })).not.toContain('hush');
+});
+
+it.each([
+  [{ ORIGINS: Buffer.from('café', 'latin1').toString() }],
+  [{ [Buffer.from('PORT', 'utf16le').toString()]: '80' }],
+])('refuses what was not saved as UTF-8 (%#)', async (source) => {
+  expect(await complaintsOf(Config, { DATABASE_URL, ...source })).toEqual([expect.stringContaining('UTF-8')]);
 });
 
 it('names settings after properties, or as @Expose says', async () => {

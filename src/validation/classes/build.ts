@@ -81,7 +81,7 @@ function fill(model: Model, field: Field, object: Data, data: Data, walk: Walk, 
   } else if (given !== undefined || Object.hasOwn(data, source)) {
     assign(model, field, object, converted(model, field, given, object, data, walk, depth), walk);
   } else if (access === 'plain' && object[key] !== undefined) {
-    walk.notesOn(object).absent.add(key);
+    walk.notesOn(object).absent.push(key);
   }
 }
 
@@ -146,7 +146,7 @@ function assign(model: Model, field: Field, object: Data, value: unknown, walk: 
 /** Transforms and setters are written for good values, and run before any rule: `value.trim()` throws on a number. */
 function noteUnconverted(model: Model, field: Field, object: Data, error: unknown, walk: Walk): void {
   if (error instanceof PipeweaveError || model.models.mode.unknown === 'keep') throw error;
-  walk.notesOn(object).unconverted.add(field.key);
+  walk.notesOn(object).unconverted.push(field.key);
 }
 
 function addUnknown(model: Model, key: string, object: Data, data: Data, walk: Walk, depth: number): void {

@@ -56,9 +56,9 @@ function checkNoted(model: Model, object: Data, { absent, unconverted, refused }
   for (const { key, message } of refused) report.add(key, 'refused', message);
   for (const field of model.fields) {
     const before = report.count;
-    if (absent.has(field.key)) checkAbsent(model, field, object, report);
+    if (absent.includes(field.key)) checkAbsent(model, field, object, report);
     else checkField(model, field, object, report);
-    if (unconverted.has(field.key) && report.count === before) {
+    if (unconverted.includes(field.key) && report.count === before) {
       report.add(field.key, 'type', `${field.key} could not be converted`);
     }
   }

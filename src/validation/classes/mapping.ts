@@ -1,4 +1,6 @@
 import type { Class } from '../../contract/token';
+import { invalidOption } from '../../errors/options';
+import { messageOf } from '../../errors/pipeweave-error';
 
 /** What class-transformer hands to the function of a `@Type`. */
 export interface TypeHelp {
@@ -53,14 +55,32 @@ const PLAIN_TO_CLASS = 0;
 let loaded: Storage | null | undefined;
 
 function storage(): Storage | null {
-  try {
-    if (loaded === undefined) loaded = require('class-transformer/cjs/storage').defaultMetadataStorage as Storage;
-  } catch (error) {
-    if (!(error as NodeJS.ErrnoException).code?.endsWith('MODULE_NOT_FOUND')) throw error;
-    // It is not installed, so nothing uses its decorators.
-    loaded = null;
-  }
+  if (loaded === undefined) loaded = findStorage();
   return loaded;
+}
+
+/** Each build of the library has a record of its own, and a bundler may choose any. A decorator shows which is in use. */
+function findStorage(): Storage | null {
+  class Probe {}
+  try {
+    (require('class-transformer') as typeof import('class-transformer')).Expose()(Probe.prototype, 'key');
+  } catch (error) {
+    // It is not installed, so nothing uses its decorators. Bundlers' stand-ins for `require` give no code.
+    if (/class-transformer/.test(messageOf(error))) return null;
+    throw error;
+  }
+  const isInUse = (found: Storage): boolean => found.findExposeMetadata(Probe, 'key') !== undefined;
+  let cause: unknown;
+  try {
+    const common: Storage = require('class-transformer/cjs/storage').defaultMetadataStorage;
+    if (isInUse(common)) return common;
+    const bundled: Storage = require('class-transformer/esm5/storage').defaultMetadataStorage;
+    if (isInUse(bundled)) return bundled;
+  } catch (error) {
+    cause = error;
+  }
+  const fix = "Use version 0.5, and have a bundler take the package's main or module entry.";
+  throw invalidOption(`The decorators of class-transformer cannot be read, so they would not run. ${fix}`, cause);
 }
 
 /** The property's `@Type`. */

@@ -10,9 +10,9 @@ const UNDER_WAY = Symbol('under way');
 /** What filling an instance found out that the instance does not show. */
 export interface Notes {
   /** Fields that show a default, though the data has no value. */
-  readonly absent: Set<string>;
+  readonly absent: string[];
   /** Fields whose transform or setter threw. */
-  readonly unconverted: Set<string>;
+  readonly unconverted: string[];
   readonly refused: { readonly key: string; readonly message: string }[];
 }
 
@@ -57,7 +57,7 @@ export class Walk {
     this.notes ??= new Map();
     let notes = this.notes.get(object);
     if (!notes) {
-      notes = { absent: new Set(), unconverted: new Set(), refused: [] };
+      notes = { absent: [], unconverted: [], refused: [] };
       this.notes.set(object, notes);
     }
     return notes;
