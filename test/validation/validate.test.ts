@@ -276,6 +276,21 @@ it('rejects what makes a setter throw by its rules', () => {
   expect(messagesOf(check(Name, { text: 5 }))).toEqual(['text must be a string']);
 });
 
+it('does not let a setter, or the field behind it, vouch for what the method would get', () => {
+  class Age {
+    stored: number;
+    @IsInt() get years() {
+      return this.stored;
+    }
+    set years(years) {
+      this.stored = Number(years);
+    }
+  }
+  expect(check(Age, { years: 5 }).ok).toBe(true);
+  expect(pathsOf(check(Age, { years: '5' }))).toEqual(['years']);
+  expect(pathsOf(check(Age, { years: 1.5, stored: 5 }))).toEqual(['years']);
+});
+
 describe('a constraint class', () => {
   it('runs even without @ValidatorConstraint', () => {
     class Never {

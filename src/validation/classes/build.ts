@@ -51,7 +51,7 @@ function fillInOrder(model: Model, data: Data, walk: Walk, depth: number): Data 
   const object = model.create();
   const isInstance = data instanceof model.type;
   const unfilled = new Set(model.fields);
-  for (const key of Object.keys(data)) {
+  for (const key of keysOf(model, data)) {
     const field = isInstance ? model.fields.find((other) => other.key === key) : model.bySource.get(key);
     if (field) {
       fill(model, field, object, data, walk, depth);
@@ -62,6 +62,12 @@ function fillInOrder(model: Model, data: Data, walk: Walk, depth: number): Data 
   }
   for (const field of unfilled) fill(model, field, object, data, walk, depth);
   return object;
+}
+
+/** Undeclared keys come first, or one named like the field behind a setter would choose what the rules see. */
+function keysOf({ bySource }: Model, data: Data): string[] {
+  const keys = Object.keys(data);
+  return [...keys.filter((key) => !bySource.has(key)), ...keys.filter((key) => bySource.has(key))];
 }
 
 function fill(model: Model, field: Field, object: Data, data: Data, walk: Walk, depth: number): void {
@@ -86,7 +92,15 @@ function fill(model: Model, field: Field, object: Data, data: Data, walk: Walk, 
 }
 
 /** What a field is set to, or `undefined` to leave its default. */
-function parsed(model: Model, field: Field, given: unknown, object: Data, data: Data, walk: Walk, depth: number) {
+function parsed(
+  model: Model,
+  field: Field,
+  given: unknown,
+  object: Data,
+  data: Data,
+  walk: Walk,
+  depth: number,
+): unknown {
   const { content, transforms } = field;
   const { coerce } = model.models.mode;
   const isBlank = coerce && typeof given === 'string' && given.trim() === '' && !holdsText(field);
@@ -122,7 +136,15 @@ function coerced({ coerced: scalar, isList }: Field, value: unknown): unknown {
   return Array.isArray(shaped) ? shaped.map((item) => toScalar(scalar, item)) : toScalar(scalar, shaped);
 }
 
-function converted(model: Model, field: Field, value: unknown, object: Data, data: Data, walk: Walk, depth: number) {
+function converted(
+  model: Model,
+  field: Field,
+  value: unknown,
+  object: Data,
+  data: Data,
+  walk: Walk,
+  depth: number,
+): unknown {
   if (!field.content || value === undefined) return value;
   return convert(model.models, chosen(model, field, object, data), value, walk, depth, true);
 }
@@ -136,6 +158,9 @@ function chosen(model: Model, { key, content }: Field, object: Data, data: Data)
 function assign(model: Model, field: Field, object: Data, value: unknown, walk: Walk): void {
   try {
     object[field.key] = value;
+    // A check hands on the data, so a setter must not make a number of its text for the rules.
+    const isChecking = field.access === 'setter' && !model.models.mode.parse;
+    if (isChecking && typeof object[field.key] !== typeof value) setOwn(object, field.key, value);
   } catch (error) {
     if (model.models.mode.parse) noteUnconverted(model, field, object, error, walk);
     // The rules then say what is wrong with it.
@@ -211,8 +236,7 @@ export function convert(
     const items = convertCollection(models, content, value, walk, depth);
     return outermost && content.container === 'set' && Array.isArray(items) ? new Set(items) : items;
   }
-  if (isThenable(value))
-    return outermost && content.promised ? convertLater(models, content, value, walk, depth) : value;
+  if (outermost && content.promised && isThenable(value)) return convertLater(models, content, value, walk, depth);
   if (!isRecord(value)) return value;
   if (outermost && content.container === 'map') {
     return convertCollection(models, content, new Map(Object.entries(value)), walk, depth);
@@ -221,7 +245,13 @@ export function convert(
   return models.mode.parse && isPlain(value) ? convertRecord(models.unchecked, content, value, walk, depth) : value;
 }
 
-function convertLater(models: Models, content: Content, promise: PromiseLike<unknown>, walk: Walk, depth: number) {
+function convertLater(
+  models: Models,
+  content: Content,
+  promise: PromiseLike<unknown>,
+  walk: Walk,
+  depth: number,
+): Promise<unknown> {
   const converting = Promise.resolve(promise).then((value) => convert(models, content, value, walk, depth, true));
   // Nothing waits for it if a limit ends the walk first.
   converting.catch(() => {});

@@ -10,7 +10,7 @@ import { generateCheck } from './generate';
 import { messageOf } from './message';
 import type { Check, Model } from './model';
 import type { Report } from './report';
-import type { Rule } from './rules';
+import type { Rule, Wording } from './rules';
 import type { Notes } from './walk';
 
 export function checkObject(model: Model, object: Data, report: Report): void {
@@ -90,8 +90,8 @@ function checkValue(model: Model, field: Field, object: Data, value: unknown, re
   if (field.nested) checkNested(model, field, object, value, report);
 }
 
-function argumentsOf({ constraints }: Pick<Rule, 'constraints'>, field: Field, object: Data, value: unknown) {
-  return { targetName: field.owner, property: field.key, object, value, constraints } satisfies ValidationArguments;
+function argumentsOf({ constraints }: Wording, field: Field, object: Data, value: unknown): ValidationArguments {
+  return { targetName: field.owner, property: field.key, object, value, constraints };
 }
 
 function applyRule(rule: Rule, field: Field, object: Data, value: unknown, report: Report): void {
