@@ -30,6 +30,13 @@ type Given<Deps> = [Deps] extends [infer List extends readonly Dependency[]]
   ? [...Arguments<List>, method: DecoratedMethod]
   : never;
 
+/** Options may be left out if they may be `undefined`, or if each of them may be left out. */
+type OneArgument<Options> = undefined extends Options
+  ? [options?: Options]
+  : {} extends Options
+    ? [options?: Options]
+    : [options: Options];
+
 type LooseSettings = Settings<unknown[], unknown, readonly Dependency[], boolean>;
 
 /**
@@ -43,7 +50,7 @@ type LooseSettings = Settings<unknown[], unknown, readonly Dependency[], boolean
 export function createDecorator<
   Options = undefined,
   const Deps extends readonly Dependency[] = [],
-  Args extends readonly unknown[] = undefined extends Options ? [options?: Options] : [options: Options],
+  Args extends readonly unknown[] = OneArgument<Options>,
   Async extends boolean = false,
 >(
   name: string,

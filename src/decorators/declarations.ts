@@ -26,7 +26,7 @@ export interface BindingDeclaration {
   readonly options: {
     readonly service?: Class | (() => Class) | '*';
     readonly context?: Class | (() => Class);
-    readonly method?: string | RegExp | readonly string[];
+    readonly method?: string | RegExp | readonly (string | RegExp)[];
     readonly where?: (service: Class, method: string) => boolean;
     readonly async?: boolean;
     readonly order?: number;

@@ -25,7 +25,7 @@ interface MethodBinding<Service, Method> extends Placement {
   /** It also covers each registered subclass. `'*'` is every `@Service`, and `() => Service` breaks an import cycle. */
   readonly service: Class<Service> | (() => Class<Service>) | '*';
   /** `'*'` and a RegExp match neither hooks nor names that begin with `_`. */
-  readonly method: Method | readonly Method[] | '*' | RegExp;
+  readonly method: Method | readonly Method[];
   /** Narrows the binding to some of the classes or methods. */
   readonly where?: (service: Class<Instance<Service>>, method: string) => boolean;
   readonly context?: never;
@@ -40,9 +40,9 @@ interface ContextBinding<Context> extends Placement {
 type ContextOf<Service, Method, Context> = [Context] extends [never]
   ? [Service] extends [never]
     ? AnyCall
-    : [Method] extends [never]
-      ? MethodCall<Service, string, unknown[], unknown>
-      : Call<Service, Method & MethodName<Service>>
+    : [Method] extends [MethodName<Service>]
+      ? Call<Service, Method & MethodName<Service>>
+      : MethodCall<Service, string, unknown[], unknown>
   : Context;
 
 const KEYS = [...COMPONENT_KEYS, 'service', 'method', 'where', 'context', 'order', 'before', 'after', 'async'];
@@ -57,7 +57,7 @@ const KEYS = [...COMPONENT_KEYS, 'service', 'method', 'where', 'context', 'order
 // One signature rather than two overloads, whose errors would not say which name is misspelt.
 export function Pipeline<
   Service = never,
-  const Method extends ([Service] extends [never] ? string : MethodName<Service>) = never,
+  const Method extends ([Service] extends [never] ? string : MethodName<Service>) | '*' | RegExp = never,
   Context = never,
   const Deps extends readonly Dependency[] = never,
   const Aliases extends readonly Identifier[] = [],

@@ -276,6 +276,15 @@ describe('mistakes', () => {
     [() => undefined, 'Its function returned nothing.'],
     [async () => note('x'), 'Its function returned a promise.'],
     [() => ({ handel() {} }), 'has neither handle() nor around()'],
+    [() => ({ handel() {}, after() {} }), 'has neither handle() nor around()'],
+    [
+      () =>
+        class Field {
+          around = (_call, next) => next();
+          after() {}
+        },
+      'an arrow-function field cannot be seen',
+    ],
   ])('stop start-up: %s', async (make, message) => {
     const Bad = createDecorator('Bad', {}, make);
     class Broken {

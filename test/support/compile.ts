@@ -4,7 +4,7 @@ import ts from 'typescript';
 const root = join(import.meta.dirname, '../..');
 
 /** Type-checks sources, each a module of its own, against the built package. Gives each one's errors. */
-export function compile(sources: readonly string[]): string[][] {
+export function compile(sources: readonly string[], overrides: ts.CompilerOptions = {}): string[][] {
   const options: ts.CompilerOptions = {
     strict: true,
     target: ts.ScriptTarget.ES2022,
@@ -15,6 +15,7 @@ export function compile(sources: readonly string[]): string[][] {
     experimentalDecorators: true,
     skipLibCheck: true,
     noEmit: true,
+    ...overrides,
   };
   // They seem to lie in the project, so that 'pipeweave' resolves through its own exports.
   const files = new Map(sources.map((source, index) => [join(root, `example-${index}.ts`), source]));

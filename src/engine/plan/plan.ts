@@ -1,6 +1,7 @@
 import type { AnyHandler } from '../../contract/handler';
 import { isClass, nameOf, type Class } from '../../contract/token';
 import type { CallSite } from '../../errors/call-site';
+import { nearestName } from '../../errors/nearest-name';
 import { isAsyncFunction } from '../run/maybe-async';
 import { Composite, type CompositeSpec, type StepEntry } from './composite';
 
@@ -77,7 +78,7 @@ export function planStep({ step, name, site }: StepEntry, planner: Planner): Ste
   const shape: AnyHandler = type?.prototype ?? (typeof step === 'function' ? { handle: step } : step);
   name ??= stepName(step);
   if (type) site = planner.siteOf?.(type) ?? site;
-  const fault = faultOf(shape, name, type !== undefined);
+  const fault = faultOf(shape, name, type);
   if (fault) return void planner.invalid(fault, name, site);
   const instance = type ? undefined : shape;
   return { name, step, site, async: declaresAsync(shape), type, instance, branches: NO_BRANCHES };
@@ -130,7 +131,7 @@ export function canRun(shape: AnyHandler | undefined): boolean {
   return typeof (shape?.handle ?? shape?.around ?? shape?.after) === 'function';
 }
 
-function faultOf(shape: unknown, name: string, isType: boolean): string | undefined {
+function faultOf(shape: unknown, name: string, type: Class | undefined): string | undefined {
   if (shape === undefined) {
     return 'A step is undefined. If it is a class, an import cycle has left it so: break the cycle, or name the class later.';
   }
@@ -141,7 +142,19 @@ function faultOf(shape: unknown, name: string, isType: boolean): string | undefi
   }
   const { handle, around } = shape as AnyHandler;
   if (handle && around) return `${name} has both handle() and around(). Keep one, or split it into two handlers.`;
-  if (canRun(shape)) return undefined;
-  const hint = isType ? ' as a method (an arrow-function field cannot be seen before construction)' : '';
+  if (canRun(shape) && ((handle ?? around) || !meansToHandle(shape, type))) return undefined;
+  const hint = type ? ' as a method (an arrow-function field cannot be seen before construction)' : '';
   return `${name} has neither handle() nor around(). Add one${hint}.`;
+}
+
+/** `after` may stand alone, but that must not hide a `handle` or `around` that is misspelt or is a field. */
+function meansToHandle(shape: object, type: Class | undefined): boolean {
+  const names = Object.getOwnPropertyNames(shape).filter(
+    (name) => typeof Object.getOwnPropertyDescriptor(shape, name)!.value === 'function',
+  );
+  if (['handle', 'around'].some((meant) => nearestName(meant, names, 2))) return true;
+  return (
+    type !== undefined &&
+    /(^\s*|this\.)(handle|around)\s*=\s*(async|function|\()/m.test(Function.prototype.toString.call(type))
+  );
 }
