@@ -33,6 +33,7 @@ export const ROWS = {
   'ten-around': { shape: 'WWWWWWWWWW', field: FIELD },
   'no-handlers': { shape: '', field: PAIR },
   around: { shape: 'SSSSRSSSSS', field: PAIR },
+  'around-first': { shape: 'RSSSSSSSSS', field: PAIR },
   after: { shape: 'SSSSTSSSSS', told: 1, field: PAIR },
   compensate: { shape: 'SSSSUSSSSS', field: PAIR },
   when: { shape: 'SS(SSSSS)SSS', field: PAIR },

@@ -25,10 +25,18 @@ export function when<Context>(
         notesOf(run)?.set('taken', passed ? 0 : 1);
         return passed ? first(context, run) : second?.(context, run);
       };
-      return (context, run) => {
+      const decide = (context: Context, run: RunState): unknown => {
         const taken = notesOf(run)?.get<number>('taken');
-        const passed = taken === undefined ? test(context, run) : taken === 0;
-        return isThenable(passed) ? later(passed, take, context, run) : take(passed, context, run);
+        return taken === undefined ? test(context, run) : taken === 0;
+      };
+      const wait = (passed: unknown, context: Context, run: RunState): unknown =>
+        isThenable(passed) ? later(passed, take, context, run) : take(passed, context, run);
+      // Short, so that V8 has room to inline the branch as well.
+      return (context, run) => {
+        if (notesOf(run)) return wait(decide(context, run), context, run);
+        const passed = test(context, run);
+        if (passed === true) return first(context, run);
+        return passed === false ? second?.(context, run) : wait(passed, context, run);
       };
     },
   });

@@ -1,6 +1,6 @@
-import type { RecordableHistogram } from 'node:perf_hooks';
 import type { HandlerEvent, RunObserver } from '../contract/observer';
 import type { Outcome } from '../contract/outcome';
+import { Histogram } from './histogram';
 
 export interface HandlerFigures extends Readonly<Record<Outcome['status'], number>> {
   readonly chain: string;
@@ -24,7 +24,7 @@ interface Entry extends Record<Outcome['status'], number> {
   readonly name: string;
   readonly hook: 'after' | 'compensate' | undefined;
   readonly index: number;
-  readonly microseconds: RecordableHistogram;
+  readonly microseconds: Histogram;
 }
 
 /**
@@ -34,7 +34,6 @@ interface Entry extends Record<Outcome['status'], number> {
  * console.table(stats.snapshot());
  */
 export function handlerStats(): HandlerStats {
-  const { createHistogram } = require('node:perf_hooks') as typeof import('node:perf_hooks');
   const entries: Entry[] = [];
   // By chain and then by index, since joining those into a key would cost more than all the rest.
   const places = new Map<string, Entry[][]>();
@@ -46,7 +45,7 @@ export function handlerStats(): HandlerStats {
   }
 
   function add(chain: string, name: string, hook: Entry['hook'], index: number): Entry {
-    const microseconds = createHistogram({ figures: 2 });
+    const microseconds = new Histogram();
     const entry: Entry = { chain, name, hook, index, microseconds, completed: 0, rejected: 0, failed: 0 };
     const byIndex = places.get(chain) ?? [];
     places.set(chain, byIndex);
@@ -58,7 +57,9 @@ export function handlerStats(): HandlerStats {
   return {
     onHandlerEnd(event) {
       const entry = entryOf(event);
-      entry[event.outcome.status]++;
+      const { status } = event.outcome;
+      if (status === 'completed') entry.completed++;
+      else entry[status]++;
       entry.microseconds.record(Math.max(1, Math.round(event.durationMs * 1000)));
     },
     snapshot: () => entries.map(figuresOf),

@@ -1,4 +1,6 @@
+import { createHistogram } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
 import {
   createChain,
   finish,
@@ -107,4 +109,52 @@ it("reports a failure of a step logger's async logger", async () => {
     .addLast(() => {})
     .runSync({});
   await expect.poll(() => logger.entries.length).toBe(2);
+});
+
+it.each(['onRunStart', 'onRunEnd', 'onHandlerStart', 'onHandlerEnd', 'wrap'])(
+  'tells an observer that has only %s',
+  (hook) => {
+    const seen = [];
+    const observer = { [hook]: (event) => seen.push(`${event.type} ${'durationMs' in event} ${'outcome' in event}`) };
+    createChain({ observers: [observer] })
+      .addLast({ handle() {}, after() {} })
+      .runSync({});
+    const types =
+      hook === 'wrap' ? ['run', 'handle', 'after'] : hook.startsWith('onRun') ? ['run'] : ['handle', 'after'];
+    const ended = hook.endsWith('End');
+    expect(seen).toEqual(types.map((type) => `${type} ${ended} ${ended}`));
+  },
+);
+
+it('keeps the figures of chains, hooks and replaced steps apart, until it is reset', () => {
+  const stats = handlerStats();
+  const chainOf = (name) => createChain({ name, observers: [stats] }).addLast('first', { handle() {}, after() {} });
+  const chain = chainOf('a');
+  for (const each of [chain, chainOf('a'), chainOf('b')]) each.runSync({});
+  chain.replace('first', 'second', () => JSON.parse('')).runSync({});
+  const lines = () => stats.snapshot().map((row) => `${row.chain} ${row.handler} ${row.completed} ${row.failed}`);
+  expect(lines()).toEqual(['a first 2 0', 'a first.after 2 0', 'b first 1 0', 'b first.after 1 0', 'a second 0 1']);
+  stats.reset();
+  chain.runSync({});
+  expect(lines()).toEqual(['a second 0 1']);
+});
+
+it("gives the percentiles that Node's own histogram does", () => {
+  const nearPowerOfTwo = fc.tuple(fc.integer({ min: 1, max: 41 }), fc.integer({ min: -1, max: 1 }));
+  const microseconds = fc.oneof(
+    fc.integer({ min: 1, max: 5000 }),
+    nearPowerOfTwo.map(([power, offset]) => 2 ** power + offset),
+  );
+  const property = fc.property(fc.array(microseconds, { minLength: 1, maxLength: 200, size: 'max' }), (values) => {
+    const stats = handlerStats();
+    const reference = createHistogram({ figures: 2 });
+    for (const value of values) {
+      reference.record(value);
+      const event = { type: 'handle', run: { name: 'a' }, name: 'h', index: 0, outcome: { status: 'completed' } };
+      stats.onHandlerEnd({ ...event, durationMs: value / 1000 });
+    }
+    const [p50Ms, p90Ms, p99Ms, maxMs] = [50, 90, 99, 100].map((rank) => reference.percentile(rank) / 1000);
+    expect(stats.snapshot()).toMatchObject([{ count: values.length, p50Ms, p90Ms, p99Ms, maxMs }]);
+  });
+  fc.assert(property, { seed: 21, numRuns: 200 });
 });

@@ -81,7 +81,10 @@ function giveOutcome(_context: unknown, run: RunState, stop: Stop | undefined): 
 }
 
 function giveResult(_context: unknown, run: RunState, stop: Stop | undefined): unknown {
-  if (stop === undefined) return run.value;
+  return stop === undefined ? run.value : resultOf(stop);
+}
+
+function resultOf(stop: Stop): unknown {
   if (stop.kind === 'finish') return stop.value;
   if (stop.kind === 'refuse') return false;
   throw stop.toError();

@@ -1,12 +1,12 @@
-import type { ContinuedBlock } from '../run/block';
+import { giveStop, type Block, type ContinuedBlock } from '../run/block';
 import { Ledger } from '../run/ledger';
 import { isThenable } from '../run/maybe-async';
-import type { CompiledStep } from './compiled-step';
+import { perform, type CompiledStep } from './compiled-step';
 import { isAbandoned } from './hooks';
-import type { Sequence } from './sequence';
+import { Sequence } from './sequence';
 
 /** V8 does not optimise a function much longer than this, and the loop is then as fast. */
-const MAX_STEPS = 128;
+export const MAX_STEPS = 128;
 
 // V8 inlines only so much into one function, and its handlers need that. So these spare a run the getter that a view needs.
 export const HOLDER = '(r.outer === undefined ? r : r.holder)';
@@ -34,13 +34,20 @@ export function compileSequence(sequence: Sequence): ContinuedBlock {
   return generated ?? ((context, run, then) => sequence.from(context, run, then, 0));
 }
 
+/** One step by itself, for what has to stand around each. */
+export function compileStep(step: CompiledStep): Block {
+  const alone = new Sequence([step], undefined, false, undefined);
+  const generated = generate<Block>(alone, { parameters: 'c, r', scope: { then: giveStop } });
+  return generated ?? ((context, run) => perform(step, context, run));
+}
+
 /**
  * Straight-line code for a sequence. In a loop, one call site sees every handler and V8 inlines none;
  * here each handler has a site of its own. The source holds only fixed text and numbers, never a user's.
  */
 export function generate<T>(sequence: Sequence, options: GenerateOptions): T | undefined {
   const { steps, rest, cancellable, isDone } = sequence;
-  if (steps.length === 0 || steps.length > MAX_STEPS) return undefined;
+  if (steps.length > MAX_STEPS) return undefined;
 
   const check =
     (cancellable ? 'if (k !== undefined && k.aborted) break interrupted;' : '') +
@@ -83,7 +90,7 @@ function callOf({ target, async, body, hooks, create, inline }: CompiledStep, in
   if (body) return `${call} ${async ? '' : 'if (isThenable(v)) break returned;'} ${HOLDER}.value = c.result = v;`;
   const checked = `${call} if (v !== undefined && v !== true) break returned;`;
   if (!hooks) return checked;
-  return `${create ? `h = h${index}(r);` : ''}
+  return `${create ? `l = ${LEDGER}; h = h${index}(r);` : ''}
     e = { step: hooks${index}, handler: ${handler}, context: c, run: r };
     if (${handler}.after) (l = ${LEDGER}).newlyEntered = { execution: e, below: l.newlyEntered };
     ${checked}

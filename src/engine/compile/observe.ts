@@ -8,6 +8,7 @@ import { outcomeOf, type Stop } from '../run/stop';
 
 export type StepLabel = Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'>;
 
+type Clock = typeof performance;
 type Event = RunEvent | HandlerEvent;
 
 /** Calls one hook of one observer. */
@@ -32,7 +33,7 @@ export function observeRun(observers: readonly RunObserver[], name: string, bloc
     wrappers: observers.filter((observer) => observer.wrap),
   };
   const ended = (event: RunEvent, run: RunState, stop: Stop | undefined): Stop | undefined => {
-    end(audience, event, run, run.outcome ?? outcomeOf(stop, run.value));
+    end(audience, event, run, run.outcome ?? outcomeOf(stop, run.value), performance);
     return stop;
   };
   return (context, run) => {
@@ -56,18 +57,24 @@ export function observeStep(
     wrappers: observers.filter((observer) => observer.wrap),
   };
   const gives = type === 'body' || type === 'around';
-  const ended = (event: HandlerEvent, run: RunState, stop: Stop | undefined): Stop | undefined => {
-    end(audience, event, run, outcomeOf(stop, gives ? run.holder.value : undefined));
+  const outcomeFor = (run: RunState, stop: Stop | undefined): Outcome =>
+    outcomeOf(stop, gives ? run.holder.value : undefined);
+  const ended = (event: HandlerEvent, run: RunState, stop: Stop | undefined, clock: Clock): Stop | undefined => {
+    end(audience, event, run, outcomeFor(run, stop), clock);
     return stop;
   };
+  const later = (event: HandlerEvent, run: RunState, stop: Promise<Stop | undefined>): Promise<Stop | undefined> =>
+    stop.then((late) => ended(event, run, late, performance));
   return (context, run) => {
-    const started = run.ledger.event;
+    const started = run.root.shared?.event;
     // A run that began before the observers were attached stays unobserved.
     if (started === undefined) return block(context, run);
+    // The global is behind a getter, which takes a fifth as long as reading the clock.
+    const clock = performance;
     // Field by field: spreading the label would take twenty times as long as all the rest.
-    const event: HandlerEvent = { type, name, index, depth, run: started, startMs: performance.now() };
+    const event: HandlerEvent = { type, name, index, depth, run: started, startMs: clock.now() };
     const stop = begin(audience, event, block, context, run);
-    return stop instanceof Promise ? stop.then((late) => ended(event, run, late)) : ended(event, run, stop);
+    return stop instanceof Promise ? later(event, run, stop) : ended(event, run, stop, clock);
   };
 }
 
@@ -82,9 +89,9 @@ function begin<E extends Event>(
   return wrappers.length === 0 ? block(context, run) : wrapped(wrappers, 0, event, run, () => block(context, run));
 }
 
-function end<E extends Event>({ ends }: Audience<E>, event: E, run: RunState, outcome: Outcome): void {
+function end<E extends Event>({ ends }: Audience<E>, event: E, run: RunState, outcome: Outcome, clock: Clock): void {
   const ended = event as E & { durationMs: number; outcome: Outcome };
-  ended.durationMs = performance.now() - event.startMs;
+  ended.durationMs = clock.now() - event.startMs;
   ended.outcome = outcome;
   for (const listener of ends) tell(listener, ended, run);
 }

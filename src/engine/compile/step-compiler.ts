@@ -9,15 +9,8 @@ import type { RunState } from '../run/run-state';
 import { failure } from '../run/stop';
 import type { Wrapping } from './around';
 import { compileAround, withHooks, type AroundBlock } from './around-block';
-import {
-  compiledStep,
-  handsBackLazy,
-  handsBackSpecial,
-  interpretHook,
-  perform,
-  type CompiledStep,
-} from './compiled-step';
-import { compileSequence } from './generate';
+import { compiledStep, handsBackLazy, handsBackSpecial, interpretHook, type CompiledStep } from './compiled-step';
+import { compileSequence, compileStep } from './generate';
 import { startGeneratorAround } from './generator';
 import { observeStep, watchesSteps } from './observe';
 import type { ResolvedSteps } from './resolved-steps';
@@ -39,7 +32,7 @@ interface Setting {
 /** Turns planned steps into functions. All that can be decided before a run is decided here. */
 export class StepCompiler {
   /** The steps compiled so far that have hooks, or may have. */
-  readonly hooked: { step: HookedStep<RunState>; after: boolean }[] = [];
+  readonly hooked: HookedStep<RunState>[] = [];
   private readonly observers: Environment['observers'];
   private readonly isDone: IsDone | undefined;
   private readonly supervisor: Supervisor | undefined;
@@ -59,11 +52,8 @@ export class StepCompiler {
   }
 
   /** Built from the end, because each `around` handler wraps all that follows it. */
-  sequence(
-    nodes: readonly StepNode[],
-    { cancellable, promised, depth, cleanUp = false, generator }: Setting,
-  ): Sequence {
-    const isDone = cleanUp ? undefined : this.isDone;
+  sequence(nodes: readonly StepNode[], setting: Setting): Sequence {
+    const { promised, depth, generator } = setting;
     let steps: CompiledStep[] = [];
     let rest: Sequence['rest'];
     let async = promised;
@@ -74,17 +64,15 @@ export class StepCompiler {
         // A flow step that has the body inside it, such as a retry, has to see its work done.
         const handsBack =
           node.body && !promised && depth === 0 ? (unattended() ? handsBackSpecial : handsBackLazy) : undefined;
-        steps.push(this.step(node, promised, depth, cleanUp, handsBack));
+        steps.push(this.step(node, setting, handsBack));
         continue;
       }
-      const wrapped = compileSequence(new Sequence(steps.reverse(), rest, cancellable, isDone));
-      rest = {
-        name: node.name,
-        block: this.around(node, depth, { name: node.name, rest: wrapped, promised: async }, generator),
-      };
+      const wrapped = compileSequence(this.join(steps.reverse(), rest, setting));
+      const { name } = node;
+      rest = { name, block: this.around(node, depth, { name, rest: wrapped, promised: async }, generator) };
       steps = [];
     }
-    return new Sequence(steps.reverse(), rest, cancellable, isDone);
+    return this.join(steps.reverse(), rest, setting);
   }
 
   /** A handler's `after` and `compensate`. */
@@ -105,27 +93,35 @@ export class StepCompiler {
       name,
       index: this.steps.indexOf(node),
       async: this.steps.isAsync(node),
+      hasAfter: Boolean(this.steps.sourceOf(node).shape.after),
       after: compile('after'),
       compensate: compile('compensate'),
     };
     return step;
   }
 
-  private step(
-    node: StepNode,
-    promised: boolean,
-    depth: number,
-    cleanUp: boolean,
-    handsBack: CompiledStep['handsBack'],
-  ): CompiledStep {
-    const step = node.composite ? this.flow(node, promised, depth, cleanUp) : this.handler(node, depth, handsBack);
-    if (!this.instrumented) return step;
+  private join(steps: CompiledStep[], rest: Sequence['rest'], { cancellable, cleanUp }: Setting): Sequence {
+    const isDone = cleanUp ? undefined : this.isDone;
+    if (!this.steps.environment.ambient || this.watched || steps.length === 0) {
+      return new Sequence(steps, rest, cancellable, isDone);
+    }
+    // With nothing between them, steps in a row enter the ambient run once for all.
+    const block = compileSequence(new Sequence(steps, undefined, cancellable, isDone));
+    const handle: Block = (context, run) => withinRun(run, () => block(context, run, giveStop));
+    const all = compiledStep({ name: steps[0].name, target: { handle }, async: steps.some((step) => step.async) });
+    return new Sequence([all], rest, cancellable, isDone);
+  }
+
+  private step(node: StepNode, setting: Setting, handsBack: CompiledStep['handsBack']): CompiledStep {
+    const { depth } = setting;
+    const step = node.composite ? this.flow(node, setting) : this.handler(node, depth, handsBack);
+    if (!this.watched) return step;
     const type = node.composite ? 'flow' : step.body ? 'body' : 'handle';
-    const handle = this.instrument({ node, type, depth }, (context, run) => perform(step, context, run));
+    const handle = this.instrument({ node, type, depth }, compileStep(step));
     return compiledStep({ name: step.name, target: { handle }, async: step.async });
   }
 
-  private flow(node: StepNode, promised: boolean, depth: number, cleanUp: boolean): CompiledStep {
+  private flow(node: StepNode, { promised, depth, cleanUp }: Setting): CompiledStep {
     const composite = node.composite!;
     const handle = composite.build(
       node.branches.map(({ label, nodes }) =>
@@ -176,7 +172,7 @@ export class StepCompiler {
     const { shape, create } = this.steps.sourceOf(node);
     if (!create && !shape.after && !shape.compensate) return undefined;
     const hooks = this.hooksOf(node, depth);
-    this.hooked.push({ step: hooks, after: Boolean(shape.after) });
+    this.hooked.push(hooks);
     return hooks;
   }
 
@@ -193,6 +189,11 @@ export class StepCompiler {
 
   /** Whether anything stands between the chain and its handlers. */
   get instrumented(): boolean {
-    return this.steps.environment.ambient || this.observers.length > 0 || this.supervisor !== undefined;
+    return this.steps.environment.ambient || this.watched;
+  }
+
+  /** Whether an observer or the supervisor has to see each step. */
+  private get watched(): boolean {
+    return this.observers.length > 0 || this.supervisor !== undefined;
   }
 }

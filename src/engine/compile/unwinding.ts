@@ -5,12 +5,12 @@ import type { RunState } from '../run/run-state';
 import { completed, failure, type Stop } from '../run/stop';
 import { reportHook, unwind, unwindFrom, type Unwinding } from '../run/unwind';
 import { interpretHook } from './compiled-step';
-import { evaluate } from './generate';
+import { evaluate, MAX_STEPS } from './generate';
 
 /** Unwinds a run, and goes on to `then`. `hooked` has the steps whose `after` may be called directly. */
 export function compileUnwinding<T>(
   chain: Unwinding,
-  hooked: readonly { step: HookedStep<RunState>; after: boolean }[],
+  hooked: readonly HookedStep<RunState>[],
   then: Continuation<T>,
 ): Continuation<T> {
   const always: Continuation<T> = (context, run, stop) => {
@@ -30,7 +30,7 @@ export function compileUnwinding<T>(
  */
 function generateUnwinding<T>(
   chain: Unwinding,
-  hooked: readonly { step: HookedStep<RunState>; after: boolean }[],
+  hooked: readonly HookedStep<RunState>[],
   then: Continuation<T>,
   general: Continuation<T>,
 ): Continuation<T> | undefined {
@@ -47,7 +47,10 @@ function generateUnwinding<T>(
   const returned = (context: unknown, run: RunState, pile: Pile<RunState>, value: unknown): MaybePromise<T> =>
     report(context, run, pile, interpretHook(pile.execution.step, pile.execution.run, value));
 
-  const steps = hooked.flatMap(({ step, after }) => (after ? step : [])).sort((a, b) => b.index - a.index);
+  const steps = hooked
+    .filter((step) => step.hasAfter)
+    .sort((a, b) => b.index - a.index)
+    .slice(0, MAX_STEPS);
   const calls = steps.map(
     (_, index) => `
       if (pile === undefined || (e = pile.execution).step !== s${index}) return resume(c, r, pile);

@@ -15,6 +15,8 @@ export interface HookedStep<View> {
   readonly index: number;
   /** Whether the handler is declared async. */
   readonly async: boolean;
+  /** Whether its class has `after`. An instance may differ. */
+  readonly hasAfter: boolean;
   readonly after: (execution: Execution<View>, run: View) => MaybePromise<Stop | undefined>;
   readonly compensate: (execution: Execution<View>, run: View) => MaybePromise<Stop | undefined>;
 }
