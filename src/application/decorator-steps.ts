@@ -33,13 +33,18 @@ const NONE: ReadonlyMap<string, readonly Decoration[]> = new Map();
 
 /** Has method decorators make their steps: at once if they need nothing, or else as providers in the graph. */
 export class DecoratorSteps {
+  private readonly application: object;
+
   constructor(
     private readonly graph: Graph,
     private readonly logger: Logger,
     /** The steps that a test has put in place of a decorator's, which are none if it is left out. */
     readonly standIns: ReadonlyMap<object, readonly unknown[]>,
     private readonly made: Decorations = new Map(),
-  ) {}
+    parent?: DecoratorSteps,
+  ) {
+    this.application = parent?.application ?? made;
+  }
 
   /** By method, outermost first. */
   of(subject: Subject, report: Report): ReadonlyMap<string, readonly Decoration[]> {
@@ -72,7 +77,7 @@ export class DecoratorSteps {
     const decoration = {
       use,
       onClass,
-      method: { service: named, name, async, logger: this.logger, rest: restOf(use) },
+      method: { service: named, name, async, logger: this.logger, application: this.application, rest: restOf(use) },
     };
     list.push(decoration);
     return decoration;

@@ -96,7 +96,13 @@ export class Plan {
     this.registrar = new Registrar(this.graph, this.bindings, this.switches, replaced);
     this.logger = options.logger ?? parent?.logger ?? defaultLogger;
     const standIns = new Map([...(parent?.decorators.standIns ?? []), ...(adjustments.standIns ?? [])]);
-    this.decorators = new DecoratorSteps(this.graph, this.logger, standIns, adjustments.decorations);
+    this.decorators = new DecoratorSteps(
+      this.graph,
+      this.logger,
+      standIns,
+      adjustments.decorations,
+      parent?.decorators,
+    );
     this.services = this.createServicePlanner();
 
     checkCopies(foreign, report);

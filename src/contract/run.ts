@@ -32,6 +32,8 @@ export interface Run {
   readonly parent?: Run;
   /** Aborts when the caller cancels, a `timeout` passes, or a `parallel` sibling fails. */
   readonly signal: AbortSignal;
+  /** The same as `signal.aborted`, without the microseconds that it takes to make a signal. */
+  readonly aborted?: boolean;
   /** The pass of the nearest `loop` or `forEach`, from 1. Outside any it is 0. */
   readonly pass: number;
   /** The item of the nearest `forEach`. Its `as` option gives the same with a type. */

@@ -13,6 +13,8 @@ export interface DecoratedMethod {
   readonly async: boolean;
   /** The application's. */
   readonly logger: Logger;
+  /** Stands for the application and its children. Use it as the key of a `WeakMap`, for what several methods share. */
+  readonly application: object;
   /** Stands for the rest of the chain, body included, so that a flow step can hold it. Left out, the rest follows. */
   readonly rest: Step<AnyCall>;
 }

@@ -74,6 +74,10 @@ export class RunState implements Ancestor {
     return this.cancellation?.signal ?? (this.ledger.signal ??= new AbortController().signal);
   }
 
+  get aborted(): boolean {
+    return this.cancellation?.aborted ?? false;
+  }
+
   get pass(): number {
     return this.nearest((locals) => 'pass' in locals)?.pass ?? 0;
   }
