@@ -53,7 +53,7 @@ export { forEach } from './flow/for-each';
 export { loop } from './flow/loop';
 export { parallel } from './flow/parallel';
 export { policy } from './flow/policy';
-export { retry } from './flow/retry';
+export { retry, type RetryOptions } from './flow/retry';
 export { sleep } from './flow/sleep';
 export { timeout } from './flow/timeout';
 export { when } from './flow/when';

@@ -3,7 +3,7 @@ import type { Block } from '../engine/run/block';
 import { andThen, drive, wait, type Task } from '../engine/run/maybe-async';
 import type { RunState } from '../engine/run/run-state';
 import { failure } from '../engine/run/stop';
-import { checkCount, checkKeys, checkMs } from '../errors/options';
+import { checkCount, checkKeys, checkMs, invalidOption } from '../errors/options';
 import { RejectedError } from '../errors/rejected-error';
 import { defineFlow } from './flow-step';
 import { notesOf, undoWithin } from './notes';
@@ -22,6 +22,8 @@ export interface RetryOptions {
    * or one of cockatiel's back-offs. Giving it makes the chain async. Without it, synchronous steps are retried at once.
    */
   readonly backoff?: { readonly initialMs?: number; readonly maxMs?: number } | Backoff;
+  /** Says whether an error is worth another attempt. By default every one is. */
+  readonly when?: (error: unknown) => boolean;
 }
 
 /**
@@ -31,7 +33,9 @@ export interface RetryOptions {
  * retry([timeout(2000, [ChargeCard])], { attempts: 3, backoff: { initialMs: 200 } });
  */
 export function retry<Context>(steps: readonly Step<Context>[], options: RetryOptions): Flow<Context> {
-  checkKeys('retry()', options, ['attempts', 'backoff']);
+  checkKeys('retry()', options, ['attempts', 'backoff', 'when']);
+  const { when = () => true } = options;
+  if (typeof when !== 'function') throw invalidOption('The when of retry() must be a function that takes the error.');
   const attempts = checkCount('The attempts of retry()', options.attempts);
   const firstBackoff = backoffFrom(options.backoff ?? {});
 
@@ -52,6 +56,7 @@ export function retry<Context>(steps: readonly Step<Context>[], options: RetryOp
       yield* wait(undoWithin(view, run));
       // A nested woven call that is rejected throws, and that answer will not change either.
       if (attempt >= attempts || stop.value instanceof RejectedError || run.cancellation?.aborted) return stop;
+      if (!when(stop.value)) return stop;
       if (options.backoff !== undefined || progress instanceof Promise) {
         const result = { error: stop.value as Error };
         const next = (backoff ?? firstBackoff()).next({ attempt, signal: run.signal, result });
