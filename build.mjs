@@ -24,7 +24,7 @@ await build({
         {
           name: 'core',
           test: (id) =>
-            /^src[\\/](?!index\.ts|identity|sql|inspect|cli|testing|http|security|integrations)/.test(
+            /^src[\\/](?!index\.ts|identity|aspects|sql|inspect|cli|testing|http|security|integrations)/.test(
               relative('.', id),
             ),
         },

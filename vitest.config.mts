@@ -8,7 +8,7 @@ export default defineConfig({
     alias: [
       { find: /^pipeweave$/, replacement: source('index.ts') },
       { find: /^pipeweave\/(otel|redis|bullmq)$/, replacement: source('integrations/$1/index.ts') },
-      { find: /^pipeweave\/(testing|http|security)$/, replacement: source('$1/index.ts') },
+      { find: /^pipeweave\/(aspects|testing|http|security)$/, replacement: source('$1/index.ts') },
     ],
   },
   test: {

@@ -63,3 +63,8 @@ it('imports tsyringe only in the container', () => {
   const users = imports.filter(({ target }) => target.startsWith('tsyringe')).map(({ file }) => file.split(sep)[0]);
   expect(new Set(users)).toEqual(new Set(['container']));
 });
+
+it('writes the aspects on the public API alone', () => {
+  const outside = relative.filter(({ file, target }) => file.startsWith('aspects') && !target.startsWith('aspects'));
+  expect(new Set(outside.map(({ target }) => target))).toEqual(new Set(['index.ts']));
+});

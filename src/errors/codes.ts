@@ -19,6 +19,11 @@ export type ErrorCode =
   | 'PW_TOO_MANY_LOOPS'
   | 'PW_TIMEOUT'
   | 'PW_POOL_FULL'
+  // Transactions and caches
+  | 'PW_NO_TRANSACTION'
+  | 'PW_TRANSACTION_ENDED'
+  | 'PW_ROLLED_BACK'
+  | 'PW_NOT_CACHEABLE'
   // HTTP
   | 'PW_HTTP'
   | 'PW_LISTEN'

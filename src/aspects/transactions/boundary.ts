@@ -1,0 +1,148 @@
+import { AsyncResource } from 'node:async_hooks';
+import { invalid } from '../options';
+import { report } from '../report';
+import { commitWatchers } from './commit-watch';
+import { Hooks } from './hooks';
+import { currentScopes, Scope, scopesApartFrom, withinScopes, type Caller } from './scope';
+import { Transaction } from './transaction';
+
+/** How long a failed call waits for a rollback that other calls hold up. */
+const PATIENCE_MS = 1000;
+
+/** The user's `begin` or `savepoint`, with its client given. */
+type Open = (work: (client: unknown) => Promise<void>) => PromiseLike<unknown>;
+
+interface Failure {
+  readonly error: unknown;
+}
+
+/** A call that begins a transaction or a savepoint, and so also ends it. */
+export class Boundary<Result> {
+  private readonly outside: readonly Scope[];
+  private readonly hooks: Hooks;
+  private readonly watchers = commitWatchers();
+  private readonly context = new AsyncResource('pipeweave.transaction');
+  /** Of the latest attempt, since some libraries call the work again after a conflict. */
+  private transaction: Transaction | undefined;
+  private result: Result | undefined;
+  private isOver = false;
+  private failure: Failure | undefined;
+  private answer!: Promise<Failure | undefined>;
+  private failEarly!: (error: unknown) => void;
+
+  constructor(
+    private readonly database: object,
+    private readonly caller: Caller,
+    private readonly work: () => Result | PromiseLike<Result>,
+    /** For a savepoint: the call's place in the transaction around it. */
+    private readonly parent?: Scope,
+  ) {
+    this.outside = scopesApartFrom(database);
+    this.hooks = parent?.transaction.hooks ?? new Hooks(caller.logger);
+  }
+
+  run(open: Open): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      this.failEarly = reject;
+      withinScopes(this.outside, () => {
+        this.answer = this.ask(open);
+        void this.answer.then((failure) => {
+          const settle = (): void => (failure ? reject(failure.error) : resolve(this.result as Result));
+          if (this.parent || this.hooks.waiting.length === 0) settle();
+          else void this.hooks.run().then(settle);
+        });
+      });
+    });
+  }
+
+  private async ask(open: Open): Promise<Failure | undefined> {
+    let refusal: Failure | undefined;
+    try {
+      await open((client) => {
+        // A pool may call back from the async context of a connection's last user, with that user's run and roles.
+        // Otherwise the context is kept, since a library may have put something of its own in it.
+        if (currentScopes() === this.outside) return this.attempt(client);
+        return this.context.runInAsyncScope(this.attempt, this, client);
+      });
+    } catch (error) {
+      refusal = { error };
+    }
+    return this.conclude(refusal);
+  }
+
+  private async attempt(client: unknown): Promise<void> {
+    if (this.isOver) throw this.misuse();
+    if (this.transaction) this.transaction.state = 'rolled back';
+    const { caller, parent } = this;
+    const transaction = new Transaction(caller.name, client, this.hooks, parent?.transaction, () => this.answer);
+    const scope = new Scope(this.database, transaction, caller, parent);
+    this.transaction = transaction;
+    this.failure = undefined;
+    try {
+      scope.check();
+      this.result = await withinScopes([...this.outside, scope], this.work);
+      scope.check();
+      transaction.prepareCommit();
+    } catch (error) {
+      transaction.state = 'rolled back';
+      if (transaction === this.transaction) this.failure = { error };
+      if (transaction.holders.size > 0) await this.outwait(transaction, error);
+      throw error;
+    } finally {
+      scope.end();
+    }
+  }
+
+  /** A call that has the client in hand would write outside the transaction, or in the connection's next one. */
+  private async outwait(transaction: Transaction, error: unknown): Promise<void> {
+    const giveUp = (): void => {
+      const names = [...transaction.holders].map(({ name }) => name).join(', ');
+      report(
+        this.caller.logger,
+        error,
+        `The rollback of ${transaction.name} waits for ${names}, still under way in it.`,
+      );
+      this.failEarly(error);
+    };
+    // The caller of a savepoint would go on to use the connection.
+    const timer = this.parent ? undefined : setTimeout(giveUp, PATIENCE_MS);
+    await transaction.idle();
+    clearTimeout(timer);
+  }
+
+  private conclude(refusal: Failure | undefined): Failure | undefined {
+    const { transaction, caller, parent } = this;
+    const isPrepared = transaction?.state === 'committing';
+    // The work's own error says more than that of a rollback that failed after it.
+    const failure = this.failure ?? refusal ?? (isPrepared ? undefined : { error: this.misuse() });
+    this.isOver = true;
+    if (transaction) transaction.state = failure ? 'rolled back' : 'committed';
+    if (refusal && refusal.error !== failure?.error) {
+      report(caller.logger, refusal.error, `Rolling back the transaction of ${caller.name} gave another error.`);
+      parent?.transaction.forbidCommit(`the savepoint of ${caller.name} could not be rolled back.`, refusal.error);
+    }
+    if (parent) return failure;
+
+    if (transaction && !failure) this.noteCommit(transaction);
+    this.hooks.ended = true;
+    return failure;
+  }
+
+  private noteCommit(owner: Transaction): void {
+    for (const action of this.watchers) this.hooks.waiting.unshift({ name: 'afterCommit', action, owner });
+    const { name, logger, run } = this.caller;
+    if (!run?.aborted) return;
+    report(
+      logger,
+      run.signal.reason,
+      `${name} has committed although its call failed: the commit had been sent already.`,
+    );
+  }
+
+  private misuse(): Error {
+    const name = this.parent ? 'savepoint' : 'begin';
+    return invalid(
+      `The ${name} function of transactions() returned before its work had ended. It must call work, and wait for it.`,
+    );
+  }
+}

@@ -1,0 +1,32 @@
+import type { Logger } from '../../index';
+import { report } from '../report';
+
+export type HookName = 'afterCommit' | 'afterRollback';
+
+export interface Hook {
+  readonly name: HookName;
+  readonly action: () => unknown;
+  /** The transaction or savepoint that it was given in. */
+  readonly owner: { readonly kept: boolean };
+}
+
+/** The hooks of one transaction and of its savepoints, which all wait for the transaction's end. */
+export class Hooks {
+  readonly waiting: Hook[] = [];
+  ended = false;
+
+  constructor(readonly logger: Logger | undefined) {}
+
+  async run(): Promise<void> {
+    for (const hook of this.waiting.splice(0)) await runHook(hook, this.logger);
+  }
+}
+
+export async function runHook({ name, action, owner }: Hook, logger: Logger | undefined): Promise<void> {
+  if (owner.kept !== (name === 'afterCommit')) return;
+  try {
+    await action();
+  } catch (error) {
+    report(logger, error, `An ${name} hook failed. It undoes nothing, and the other hooks still run.`);
+  }
+}
