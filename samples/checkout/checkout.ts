@@ -1,14 +1,12 @@
-import { PGlite, type Transaction } from '@electric-sql/pglite';
 import { IsInt, IsNotEmpty, Min } from 'class-validator';
 import {
   Component,
   Configuration,
-  createChain,
-  createKey,
   createToken,
   EnablePipelines,
   parallel,
   reject,
+  RejectedError,
   retry,
   route,
   RouteTable,
@@ -16,14 +14,12 @@ import {
   validate,
   type Run,
 } from 'pipeweave';
+import { Audit } from './audit';
+import { Storage } from './database';
+import { Log, REQUEST_ID } from './log';
+import { OrderPlaced, OrderRepository, Orders, Stock } from './services';
 
 export const PAYMENT_URL = createToken<string>('PAYMENT_URL');
-const TRANSACTION = createKey<Transaction>('transaction');
-
-export const SCHEMA = `
-  CREATE TABLE stock (sku TEXT PRIMARY KEY, cents INT, quantity INT CHECK (quantity >= 0));
-  CREATE TABLE orders (id TEXT PRIMARY KEY, sku TEXT, quantity INT, cents INT);
-  INSERT INTO stock VALUES ('tea', 450, 100);`;
 
 export class Checkout {
   @IsNotEmpty() readonly sku: string;
@@ -41,57 +37,26 @@ export class Checkout {
   }
 }
 
+export class NoteRequest {
+  handle(_order: Checkout, run: Run) {
+    run.set(REQUEST_ID, run.id);
+  }
+}
+
 @Component()
 export class PriceGoods {
-  constructor(private readonly db: PGlite) {}
+  constructor(private readonly stock: Stock) {}
 
   async handle(order: Checkout) {
-    const { rows } = await this.db.query<{ cents: number }>('SELECT cents FROM stock WHERE sku = $1', [order.sku]);
-    if (rows.length === 0) return reject(`There is no ${order.sku}.`);
-    order.goods = rows[0].cents * order.quantity;
+    const cents = await this.stock.priceOf(order.sku);
+    if (cents === undefined) return reject(`There is no ${order.sku}.`);
+    order.goods = cents * order.quantity;
   }
 }
 
 export class PriceShipping {
   handle(order: Checkout) {
     order.shipping = 300 + 20 * order.quantity;
-  }
-}
-
-/** It compensates only once it has committed. Until then a rollback does the undoing. */
-@Component()
-export class InTransaction {
-  constructor(private readonly db: PGlite) {}
-
-  around(_order: Checkout, next: () => Promise<unknown>, run: Run) {
-    return this.db.transaction((transaction) => {
-      run.set(TRANSACTION, transaction);
-      return next();
-    });
-  }
-
-  async compensate(_order: Checkout, run: Run) {
-    await this.db.query(
-      `WITH gone AS (DELETE FROM orders WHERE id = $1 RETURNING sku, quantity)
-       UPDATE stock SET quantity = stock.quantity + gone.quantity FROM gone WHERE stock.sku = gone.sku`,
-      [run.id],
-    );
-  }
-}
-
-export class ReserveStock {
-  async handle({ sku, quantity }: Checkout, run: Run) {
-    const sql = 'UPDATE stock SET quantity = quantity - $2 WHERE sku = $1 AND quantity >= $2';
-    const result = await run.get(TRANSACTION)?.query(sql, [sku, quantity]);
-    if (!result?.affectedRows) return reject(`Not enough ${sku}.`);
-  }
-}
-
-export class RecordOrder {
-  async handle({ sku, quantity, goods, shipping }: Checkout, run: Run) {
-    await run
-      .get(TRANSACTION)
-      ?.query('INSERT INTO orders VALUES ($1, $2, $3, $4)', [run.id, sku, quantity, goods + shipping]);
   }
 }
 
@@ -121,9 +86,27 @@ export class Charge {
   }
 }
 
-export class Confirm {
-  handle({ quantity, sku, goods, shipping }: Checkout) {
-    console.log(`Sold ${quantity} ${sku} for ${goods + shipping} cents.`);
+/** It comes last, so that nothing can fail once it has committed. If it fails itself, the payment is refunded. */
+@Component()
+export class PlaceOrder {
+  constructor(private readonly orders: Orders) {}
+
+  async handle({ sku, quantity, goods, shipping }: Checkout, run: Run) {
+    try {
+      await this.orders.place({ id: run.id, sku, quantity, cents: goods + shipping });
+    } catch (error) {
+      if (error instanceof RejectedError) return reject(error.reason);
+      throw error;
+    }
+  }
+}
+
+@Component()
+export class SendReceipt {
+  constructor(private readonly log: Log) {}
+
+  handle({ order }: OrderPlaced) {
+    this.log.write(`receipt: ${order.quantity} ${order.sku} for ${order.cents} cents`);
   }
 }
 
@@ -131,22 +114,19 @@ export class Confirm {
 export class Routes {
   @RouteTable()
   table() {
-    const reserve = createChain<Checkout>({ name: 'reserve' })
-      .addLast(InTransaction)
-      .addLast(ReserveStock)
-      .addLast(RecordOrder);
     return [
       route(Checkout, [
+        NoteRequest,
         validate(Checkout),
         parallel([PriceGoods, PriceShipping]),
-        reserve,
         OpenPayment,
         retry([timeout(1000, [Charge])], { attempts: 5, backoff: { initialMs: 10 } }),
-        Confirm,
+        PlaceOrder,
       ]),
+      route(OrderPlaced, [SendReceipt]),
     ];
   }
 }
 
-@EnablePipelines({ components: [Routes] })
+@EnablePipelines({ components: [Storage, Log, OrderRepository, Stock, Orders, Audit, Routes], ambient: true })
 export class App {}

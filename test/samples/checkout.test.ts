@@ -1,44 +1,39 @@
 import { PGlite } from '@electric-sql/pglite';
-import { PipelineExecutor, provide } from 'pipeweave';
+import { bootstrap, PipelineExecutor, provide } from 'pipeweave';
 import { afterAll, expect, it, onTestFinished, vi } from 'vitest';
 import * as shop from '../../samples/checkout/checkout';
+import { SCHEMA } from '../../samples/checkout/database';
 import { startPaymentServer } from '../../samples/checkout/payment-server';
-import { start } from '../support/app';
+import * as services from '../../samples/checkout/services';
 
 const [db, payments] = [new PGlite(), await startPaymentServer()];
-await db.exec(shop.SCHEMA);
+await db.exec(SCHEMA);
 afterAll(() => Promise.all([db.close(), payments.close()]));
 
-const steps = [
-  'PriceGoods',
-  'PriceShipping',
-  'InTransaction',
-  'ReserveStock',
-  'RecordOrder',
-  'OpenPayment',
-  'Charge',
-  'Confirm',
+const parts = [
+  ...[shop.PriceGoods, shop.PriceShipping, shop.OpenPayment, shop.Charge].map((type) => [type, 'handle']),
+  [services.OrderRepository, 'insert'],
+  [services.InStock, 'handle'],
+  [services.Stock, 'reserve'],
 ];
-const faults = steps.flatMap((step) => [
-  [step, 'before'],
-  [step, 'after'],
-]);
+const faults = parts.flatMap(([type, method]: any) =>
+  ['before', 'after'].map((when) => ({ name: type.name, type, method, when })),
+);
 
-it.each(faults)('balances stock and money when %s fails %s its work', async (name, when) => {
+it.each(faults)('balances stock and money when $name fails $when its work', async ({ type, method, when }) => {
   const providers = [provide(PGlite, { useValue: db }), provide(shop.PAYMENT_URL, { useValue: payments.url })];
-  const app = await start({ components: [shop.Routes], providers });
+  const app = await bootstrap(shop.App, { providers });
+  onTestFinished(() => app.close());
   const run = () => app.get(PipelineExecutor).run(new shop.Checkout('tea', 2, 'good'));
-  vi.spyOn(console, 'log').mockImplementation(() => {});
+  const printed = vi.spyOn(console, 'log').mockImplementation(() => {});
   onTestFinished(() => void vi.restoreAllMocks());
+  const salesBefore = payments.charges.size;
   expect((await run()).ok).toBe(true);
 
-  const [step, fault] = [app.get(Reflect.get(shop, name)), new Error('injected')];
-  const method = step.around ? 'around' : 'handle';
-  const work = step[method].bind(step);
-  const fail = () => Promise.reject(fault);
-  // A transaction that fails after its work fails before it commits.
-  step[method] = async (order, second, third) => {
-    if (when === 'after') await (step.around ? work(order, () => second().then(fail), third) : work(order, second));
+  const [part, fault] = [app.get<any>(type), new Error('injected')];
+  const work = part[method].bind(part);
+  part[method] = async (...args) => {
+    if (when === 'after') await work(...args);
     throw fault;
   };
   expect(await run()).toMatchObject({ status: 'failed', error: fault, suppressed: [] });
@@ -47,8 +42,9 @@ it.each(faults)('balances stock and money when %s fails %s its work', async (nam
     'SELECT (SELECT quantity FROM stock) AS stock, SUM(quantity)::int AS sold, SUM(cents)::int AS cents FROM orders',
   );
   const sales = payments.charges.size;
-  expect(sales).toBe(faults.findIndex(([other, time]) => other === name && time === when) + 1);
+  expect(sales).toBe(salesBefore + 1);
   expect(rows).toEqual([
     { stock: 100 - 2 * sales, sold: 2 * sales, cents: [...payments.charges.values()].reduce((a, b) => a + b) },
   ]);
+  expect(printed.mock.calls.filter(([line]) => line.includes('receipt'))).toHaveLength(1);
 });

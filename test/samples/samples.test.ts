@@ -47,11 +47,14 @@ it('order-preview prices and refuses', async () => {
 
 it('checkout sells through a flaky payment server, and undoes a decline', async () => {
   expect(await linesOf('checkout')).toEqual([
-    'Sold 2 tea for 1240 cents.',
-    'Sold 1 tea for 770 cents.',
-    'Charge refused: "The card was declined."',
-    'ReserveStock refused: "Not enough tea."',
-    'validate refused: {"fields":[{"path":"quantity","message":"quantity must not be less than 1"}]}',
+    ...['[r1] audit: Stock.priceOf completed', '[r1] orders: inserted 2 tea', '[r1] audit: Stock.reserve completed'],
+    ...['[r1] receipt: 2 tea for 1240 cents', '[r1] audit: Orders.place completed'],
+    ...['[r2] audit: Stock.priceOf completed', '[r2] orders: inserted 1 tea', '[r2] audit: Stock.reserve completed'],
+    ...['[r2] receipt: 1 tea for 770 cents', '[r2] audit: Orders.place completed'],
+    ...['[r3] audit: Stock.priceOf completed', '[r3] Charge refused: "The card was declined."'],
+    ...['[r4] audit: Stock.priceOf completed', '[r4] orders: inserted 500 tea', '[r4] audit: Stock.reserve rejected'],
+    ...['[r4] audit: Orders.place failed', '[r4] PlaceOrder refused: "Not enough tea."'],
+    '[r5] validate refused: {"fields":[{"path":"quantity","message":"quantity must not be less than 1"}]}',
     'Stock 97, charged 1240 and 770.',
   ]);
 });
