@@ -24,6 +24,7 @@ const NAMES = {
 const FEATURES = [
   ['sync', 'none', 2],
   ['around', 'one synchronous `around`', 5],
+  ['around-first', 'the same as the first handler', 5],
   ['after', 'one `after`', 5],
   ['compensate', 'one `compensate`', 5],
   ['when', '`when` over five of them', 5],

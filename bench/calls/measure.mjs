@@ -1,4 +1,5 @@
 import { fork } from 'node:child_process';
+import { fileOf } from '../subject.cjs';
 import { CONTENDERS, ROWS } from './rows.mjs';
 
 function reply(worker) {
@@ -16,7 +17,7 @@ function entrantsOf(row, { only, baseline }) {
   const names = ROWS[row].field.filter((name) => !only || only.includes(name));
   if (!baseline) return names.map((name) => ({ name, label: name }));
   return names
-    .filter((name) => CONTENDERS[name].make.startsWith('ours.'))
+    .filter((name) => CONTENDERS[name].make.startsWith('ours.') && fileOf(CONTENDERS[name].entry ?? '.', baseline))
     .flatMap((name) => [
       { name, label: name },
       { name, label: `${name}, baseline`, env: { ...process.env, PIPEWEAVE: baseline } },

@@ -12,7 +12,7 @@ export const CONTENDERS = {
   ambient: { make: 'ours.woven', options: { ambient: true } },
   unobserved: { make: 'ours.woven', options: { observer: undefined } },
   runSync: { make: 'ours.runSync' },
-  '@Transactional': { make: 'ours.transactional' },
+  '@Transactional': { make: 'ours.transactional', entry: './aspects' },
   tapable: { make: 'peers.tapable' },
   'koa-compose': { make: 'peers.koaCompose' },
   middy: { make: 'peers.middy' },
