@@ -1,16 +1,7 @@
 import { fork } from 'node:child_process';
+import { reply } from '../processes.mjs';
 import { fileOf } from '../subject.cjs';
 import { CONTENDERS, ROWS } from './rows.mjs';
-
-function reply(worker) {
-  return new Promise((resolve, reject) => {
-    const died = () => reject(new Error(`A contender failed: ${worker.spawnargs.slice(-2).join(', ')}.`));
-    worker.once('exit', died).once('message', (message) => {
-      worker.off('exit', died);
-      resolve(message);
-    });
-  });
-}
 
 /** The contenders of a row. Given a `baseline`, they are ours alone, each beside itself on that other build. */
 function entrantsOf(row, { only, baseline }) {

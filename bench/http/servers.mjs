@@ -1,12 +1,13 @@
 // Serves one contender on a free loopback port, and tells the parent which.
 import { createServer } from 'node:http';
+import { load } from '../subject.cjs';
 
 const ten = (make) => Array.from({ length: 10 }, make);
 const reply = () => ({ hello: 'world' });
 let steps = 0;
 
 async function pipeweave(count) {
-  const http = await import('../../dist/http/index.js');
+  const http = load('./http');
   const endpoints = Object.fromEntries(Array.from({ length: count }, (_, index) => [`/item${index}`, reply]));
   const server = http.createServer({ port: 0, contexts: [{ valves: ten(() => () => void steps++), endpoints }] });
   await server.start();
@@ -53,5 +54,9 @@ const contenders = {
 };
 
 process.on('disconnect', () => process.exit());
-process.on('message', () => (globalThis.gc(), process.send({ steps, heapBytes: process.memoryUsage().heapUsed })));
+process.on('message', (question) => {
+  if (question === 'heap') globalThis.gc();
+  const { user, system } = process.cpuUsage();
+  process.send(question === 'heap' ? process.memoryUsage().heapUsed : { steps, microseconds: user + system });
+});
 process.send(await contenders[process.argv[2]]());

@@ -1,20 +1,11 @@
 // node bench/validation/run.mjs [--rounds N] [--write]      --write puts the figures into docs/performance.md
 import { fork } from 'node:child_process';
 import { parseArgs } from 'node:util';
+import { reply } from '../processes.mjs';
 import { median, ratio, table, verdict, writeFigures } from '../report.mjs';
 import { CASES, CONTENDERS, LIBRARY } from './contenders.mjs';
 
 const { values } = parseArgs({ options: { rounds: { type: 'string', default: '21' }, write: { type: 'boolean' } } });
-
-function reply(worker) {
-  return new Promise((resolve, reject) => {
-    const died = () => reject(new Error(`A contender failed: ${worker.spawnargs.at(-1)}.`));
-    worker.once('exit', died).once('message', (message) => {
-      worker.off('exit', died);
-      resolve(message);
-    });
-  });
-}
 
 const cases = Object.keys(CASES);
 const workers = new Map();
