@@ -98,7 +98,7 @@ function withoutDoubles(
   listed: ReadonlySet<Class>,
 ): Class<object>[] {
   const kept = new Set(all);
-  for (const type of new Set([...all, ...[...all].flatMap(subjectsOf)])) {
+  for (const type of [...all, ...[...all].flatMap(subjectsOf)]) {
     const originals = (selvesOf(type).slice(1) as Class<object>[]).filter(
       (original) => all.has(original) && declarationOf(original) === declarationOf(type),
     );

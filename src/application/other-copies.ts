@@ -1,7 +1,7 @@
 import { sep } from 'node:path';
 import type { Finding } from '../container/node';
 import { nameOf, type Class } from '../contract/token';
-import { foreignMarksOn, markingFolders, THIS_COPY } from '../decorators/copies';
+import { copies, foreignMarksOn, THIS_COPY } from '../decorators/copies';
 import { metadataOf } from '../decorators/methods';
 import { selvesOf } from '../decorators/replaced';
 import type { ReportAbout } from './problems';
@@ -13,6 +13,7 @@ const nodeRequire = require;
 
 /** Reports each class whose decorators came from another installed copy, which this one can neither read nor run. */
 export function checkCopies(classes: Iterable<Class>, report: ReportAbout): void {
+  if (copies.size === 1) return;
   for (const type of classes) {
     const marks = [...selvesOf(type), metadataOf(type)].flatMap(foreignMarksOn);
     if (marks.length === 0) continue;
@@ -29,7 +30,7 @@ export function unmarkedCopies(): Finding[] {
   const files = Object.keys(nodeRequire.cache ?? {}).filter((file) => file.includes(`${part}dist${sep}`));
   const folders = new Set(files.map((file) => file.slice(0, file.lastIndexOf(part) + part.length)));
   return [...folders]
-    .filter((folder) => ![...markingFolders].some((marking) => marking?.startsWith(`${folder}dist`)))
+    .filter((folder) => ![...copies].some((copy) => copy.folder?.startsWith(`${folder}dist`)))
     .map((folder) => ({
       kind: 'invalid-declaration',
       message: `An older copy of pipeweave is loaded too, from ${folder}. No handler that it has decorated runs in this application. ${FIX}`,

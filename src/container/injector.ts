@@ -236,7 +236,9 @@ function isTsyringes({ foreign, injectable }: ProviderNode): boolean {
 
 /** Whether making it asks tsyringe for anything. Another singleton is made apart. */
 function reachesTsyringe(node: ProviderNode): boolean {
-  const reached = new Set(dependenciesOf(node));
+  const direct = dependenciesOf(node);
+  if (direct.every(({ scope }) => scope === 'singleton')) return direct.some(isTsyringes);
+  const reached = new Set(direct);
   for (const other of reached) {
     if (isTsyringes(other)) return true;
     if (other.scope !== 'singleton') for (const next of dependenciesOf(other)) reached.add(next);

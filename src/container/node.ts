@@ -69,7 +69,9 @@ export function prerequisitesOf(node: ProviderNode): ProviderNode[] {
 
 /** The same, and what it takes through `delay`. */
 export function dependenciesOf(node: ProviderNode): ProviderNode[] {
-  return [...prerequisitesOf(node), ...node.needs.flatMap((need) => (need.delay ? need.nodes : []))];
+  const nodes = prerequisitesOf(node);
+  for (const need of node.needs) if (need.delay) nodes.push(...need.nodes);
+  return nodes;
 }
 
 export function transformed(value: unknown, transformer: unknown, args: readonly unknown[]): unknown {

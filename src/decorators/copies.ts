@@ -23,8 +23,8 @@ export function sharedByCopies<T>(name: string, create: () => T): T {
 
 export const THIS_COPY: Copy = { folder: typeof __dirname === 'string' ? __dirname : undefined };
 
-/** The folder of each copy that leaves marks. */
-export const markingFolders = sharedByCopies('folders.1', () => new Set<string | undefined>()).add(THIS_COPY.folder);
+/** Each copy that leaves marks. */
+export const copies = sharedByCopies('copies.1', () => new Set<Copy>()).add(THIS_COPY);
 
 const marks = sharedByCopies('marks.1', () => new WeakMap<object, Mark[]>());
 

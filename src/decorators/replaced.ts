@@ -1,4 +1,4 @@
-import { lineageOf, type Class } from '../contract/token';
+import type { Class } from '../contract/token';
 
 /**
  * A class, and then each class that a class decorator has given it in place of. No runtime tells the decorators below
@@ -17,8 +17,8 @@ function replacedBy(type: Class): Class | undefined {
   const owner: unknown = Object.hasOwn(type.prototype ?? {}, 'constructor') && type.prototype.constructor;
   if (typeof owner === 'function' && owner !== type && owner.prototype === type.prototype) return owner as Class;
 
-  const base = lineageOf(type)[1];
-  if (!base) return undefined;
+  const base: Class | null = Object.getPrototypeOf(type);
+  if (!base?.prototype) return undefined;
   if (!known.has(type)) known.set(type, isWrapper(type, base) ? base : undefined);
   return known.get(type);
 }

@@ -14,9 +14,11 @@ export interface Subject {
   readonly needed: readonly Identifier[];
 }
 
+const NONE: readonly Identifier[] = [];
+
 /** Gives one `Subject` for each combination that has chains of its own, so that a subject can be a key. */
 export class Subjects {
-  private readonly byType = new WeakMap<Class, Subject[]>();
+  private readonly byType = new Map<Class, Subject[]>();
 
   /** `matters` says whether a class, without its bases, has any say in a chain. */
   constructor(
@@ -26,17 +28,17 @@ export class Subjects {
 
   /** An object literal has no class worth the name, so it takes its first token's. */
   of(own: Class<object>, identifiers: readonly Identifier[]): Subject {
-    const wanted = [...new Set(identifiers)].filter((token) => this.counts(token));
+    // Most instances are known by their class alone, and start-up asks about each several times.
+    const others = identifiers.length === 1 && identifiers[0] === own ? NONE : [...new Set(identifiers)];
+    const wanted = others.filter((token) => this.counts(token));
     const type = own === Object ? (wanted[0] ?? own) : own;
-    const lineage = lineageOf(type);
-    const tokens = wanted.filter((token) => !lineage.includes(token));
-
-    const needed = [...new Set([own, ...identifiers])].filter(this.isNeeded);
+    const tokens = wanted.filter((token) => !lineageOf(type).includes(token));
+    const needed = [own, ...others.filter((other) => other !== own)].filter(this.isNeeded);
 
     const known = this.byType.get(type) ?? [];
     const same = known.find((other) => isSameSet(other.tokens, tokens) && isSameSet(other.needed, needed));
     if (same) return same;
-    const classes = [...new Set([...lineage, ...tokens.flatMap(lineageOf)])];
+    const classes = tokens.length === 0 ? lineageOf(type) : [...new Set([type, ...tokens].flatMap(lineageOf))];
     const subject = {
       type,
       tokens,
