@@ -1,4 +1,5 @@
-import { PipeweaveError } from '../index';
+import { types } from 'node:util';
+import { PipeweaveError, type DecoratedMethod } from '../index';
 
 export function invalid(message: string): PipeweaveError {
   return new PipeweaveError('PW_INVALID_OPTION', message);
@@ -20,4 +21,9 @@ export function checkOptions(owner: string, options: object, types: Readonly<Rec
 export function checkPositive(what: string, value: number, most = Number.MAX_SAFE_INTEGER): void {
   if (Number.isInteger(value) && value > 0 && value <= most) return;
   throw invalid(`${what} must be a whole number from 1 to ${most}, not ${String(value)}.`);
+}
+
+export function refuseGenerator({ service, name }: DecoratedMethod): void {
+  if (!types.isGeneratorFunction(service.prototype[name])) return;
+  throw invalid("A generator's body runs after its call has returned. Decorate a method that the generator calls.");
 }

@@ -1,6 +1,5 @@
-import { types } from 'node:util';
 import { createDecorator, type AnyCall, type DecoratedMethod, type Run } from '../../index';
-import { checkOptions, checkPositive, invalid } from '../options';
+import { checkOptions, checkPositive, invalid, refuseGenerator } from '../options';
 import { report } from '../report';
 import { currentScopes, isUnderWay } from '../transactions/scope';
 import { cachesOf } from './caches';
@@ -81,9 +80,7 @@ function cacheFor(
   store: CacheStore | undefined,
   method: DecoratedMethod,
 ): MethodCache {
-  if (types.isGeneratorFunction(method.service.prototype[method.name])) {
-    throw invalid('A generator can be read only once. Cache a method that returns an array.');
-  }
+  refuseGenerator(method);
   const caches = cachesOf(method);
   const named = caches.named(name);
   let place: Place;

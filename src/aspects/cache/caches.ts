@@ -5,7 +5,7 @@ import type { MethodCache } from './method-cache';
 import { SharedStore, STORE_TIMEOUT_MS, type CacheStore } from './shared-store';
 
 /** All that one name stands for, and `@Evicts` empties. */
-export class NamedCache {
+class NamedCache {
   /** Held weakly, so that those of a child application go when it does. */
   private readonly methods = new Set<WeakRef<MethodCache>>();
   private readonly stores = new Map<CacheStore, SharedStore>();

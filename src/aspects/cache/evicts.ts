@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { createDecorator, type AnyCall, type Run } from '../../index';
-import { checkOptions, invalid } from '../options';
+import { createDecorator, PipeweaveError, type AnyCall, type Run } from '../../index';
+import { checkOptions, invalid, refuseGenerator } from '../options';
 import { watchCommits } from '../transactions/commit-watch';
 import { currentScopes, isUnderWay } from '../transactions/scope';
 import { declaredNames } from './cached';
@@ -36,6 +36,7 @@ export const Evicts = createDecorator(
   (options, ...rest) => {
     const { store, method } = partsOf(options, rest);
     const { name, key } = options;
+    refuseGenerator(method);
     const cache = cachesOf(method).named(name);
     if (options.store !== undefined) cache.in(store!, method.logger);
     else checkDeclared(name);
@@ -48,6 +49,7 @@ export const Evicts = createDecorator(
         const result = watchCommits(evict, next);
         if (!types.isPromise(result)) {
           void onceCommitted(evict);
+          refuseLazy(owner, result);
           return result;
         }
         return result.then(
@@ -70,6 +72,13 @@ function checkDeclared(name: string): void {
   if (declaredNames.has(name)) return;
   const known = declaredNames.size > 0 ? `The names are: ${[...declaredNames].join(', ')}. ` : '';
   throw invalid(`No @Cached has the name "${name}". ${known}For a cache that another program fills, give its store.`);
+}
+
+/** A query builder writes only when its caller awaits it, which is after the eviction. */
+function refuseLazy(owner: string, result: unknown): void {
+  if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') return;
+  const message = `${owner} cannot tell when the query that the method returned has run. Make the method async.`;
+  throw new PipeweaveError('PW_NOT_CACHEABLE', message);
 }
 
 /** An array may be one argument or several, and to evict too much is harmless. */

@@ -30,6 +30,7 @@ interface Stored {
 
 /** The version of the format. A release that changes the format reads and evicts under this prefix too. */
 const PREFIX = 'pipeweave:cache:1';
+const NOTHING: Found = { keep: async () => {} };
 const STAMP_MARGIN_MS = 60_000;
 export const STORE_TIMEOUT_MS = 500;
 
@@ -47,7 +48,10 @@ export class SharedStore {
   private readonly evictions = new Set<Promise<void>>();
   /** Whether an eviction has failed, so that no entry can be trusted until all are evicted. */
   private isStale = false;
+  /** Whether the latest outage has been logged, and no write has succeeded since. */
   private isDown = false;
+  private isSilent = false;
+  private lookUps = 0;
   private readonly unstorable = new Set<StoredMethod>();
 
   constructor(
@@ -61,23 +65,18 @@ export class SharedStore {
 
   /** It never rejects: a store that fails has nothing, and keeps nothing. */
   async find(method: StoredMethod, key: CacheKey): Promise<Found> {
-    const entryKey = `${this.prefix}:entry:${method.id}:${hashOf(key.exact)}`;
-    const stampKeys = this.name === undefined ? [] : [this.prefix, this.stampKey(key.group)];
+    // While the store is silent, one call at a time waits to see whether it is back.
+    if (this.isSilent && this.lookUps > 0) return NOTHING;
+    this.lookUps++;
     try {
       if (this.evictions.size > 0) await Promise.all(this.evictions);
       if (this.isStale) await this.evict(undefined);
-      if (this.isStale) return { keep: async () => {} };
-
-      const [text, ...seen] = await this.inTime(
-        Promise.all([entryKey, ...stampKeys].map(async (at) => this.store.get(at))),
-      );
-      const found = read(text, seen.join());
-      if (found) return found;
-      const stamps = await Promise.all(stampKeys.map((at, index) => seen[index] ?? this.stamp(at)));
-      return { keep: (value) => this.keep(method, entryKey, stamps.join(), value) };
+      return this.isStale ? NOTHING : await this.lookUp(method, key);
     } catch (error) {
       this.noteOutage(error);
-      return { keep: async () => {} };
+      return NOTHING;
+    } finally {
+      this.lookUps--;
     }
   }
 
@@ -95,6 +94,17 @@ export class SharedStore {
     );
     this.evictions.add(eviction);
     return eviction;
+  }
+
+  private async lookUp(method: StoredMethod, key: CacheKey): Promise<Found> {
+    const entryKey = `${this.prefix}:entry:${method.id}:${hashOf(key.exact)}`;
+    const stampKeys = this.name === undefined ? [] : [this.prefix, this.stampKey(key.group)];
+    const answers = [entryKey, ...stampKeys].map(async (at) => this.store.get(at));
+    const [text, ...seen] = await this.inTime(Promise.all(answers));
+    const found = read(text, seen.join());
+    if (found) return found;
+    const stamps = await Promise.all(stampKeys.map((at, index) => seen[index] ?? this.stamp(at)));
+    return { keep: (value) => this.keep(method, entryKey, stamps.join(), value) };
   }
 
   private async keep(method: StoredMethod, key: string, stamps: string, value: unknown): Promise<void> {
@@ -135,15 +145,19 @@ export class SharedStore {
   /** A Redis client that has lost its server queues commands rather than fail them. */
   private inTime<T>(answer: T | PromiseLike<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      const giveUp = (): void => reject(new Error(`The store did not answer within ${this.timeoutMs} ms.`));
-      const timer = setTimeout(giveUp, this.timeoutMs);
+      const timer = setTimeout(() => {
+        this.isSilent = true;
+        reject(new Error(`The store did not answer within ${this.timeoutMs} ms.`));
+      }, this.timeoutMs);
       void Promise.resolve(answer)
-        .then(resolve, reject)
-        .finally(() => clearTimeout(timer));
+        .finally(() => {
+          clearTimeout(timer);
+          this.isSilent = false;
+        })
+        .then(resolve, reject);
     });
   }
 
-  /** Once for each outage. */
   private noteOutage(error: unknown): void {
     const cache = this.name === undefined ? 'a cache' : `the cache "${this.name}"`;
     if (!this.isDown)

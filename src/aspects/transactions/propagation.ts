@@ -1,15 +1,15 @@
 import { checkOptions, invalid } from '../options';
 
-const PROPAGATIONS = ['required', 'requires-new', 'nested', 'mandatory'] as const;
+export type Propagation = 'required' | 'requires-new' | 'nested' | 'mandatory';
 
-export type Propagation = (typeof PROPAGATIONS)[number];
+const PROPAGATIONS: readonly Propagation[] = ['required', 'requires-new', 'nested', 'mandatory'];
 
 export interface TransactionOptions {
   /**
    * What to do inside a transaction: join it (`'required'`, the default), begin another (`'requires-new'`) or set a
    * savepoint (`'nested'`). `'mandatory'` joins it too, and fails where there is none.
    */
-  readonly propagation?: 'required' | 'requires-new' | 'nested' | 'mandatory';
+  readonly propagation?: Propagation;
 }
 
 export function propagationOf(owner: string, options: TransactionOptions): Propagation {

@@ -1,5 +1,5 @@
 import { createDecorator, type AnyCall, type Run, type Token } from '../../index';
-import { invalid } from '../options';
+import { invalid, refuseGenerator } from '../options';
 import { Database } from './database';
 import { propagationOf, type TransactionOptions } from './propagation';
 import type { Transactions } from './transactions';
@@ -28,6 +28,7 @@ export const Transactional = createDecorator(
     if (!(database instanceof Database)) {
       throw invalid('Its token must provide what transactions(client, { begin }) returns, not the client itself.');
     }
+    refuseGenerator(method);
     database.checkSupports(propagation);
     const name = `${method.service.name}.${method.name}`;
     const logger = database.driver.logger ?? method.logger;

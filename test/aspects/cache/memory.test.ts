@@ -133,9 +133,25 @@ it('does not start with a misspelt name, or on a generator', async () => {
   class Pages {
     @Cached({ ttlMs: 1 })
     *all() {}
+
+    @Evicts('prices')
+    *drop() {}
   }
   await expect(start({ components: [Prices, Misspelt] })).rejects.toThrow(/No @Cached has the name "price".*prices/);
-  await expect(start({ components: [Pages] })).rejects.toThrow('A generator can be read only once');
+  await expect(start({ components: [Pages] })).rejects.toThrow(/Pages.all.*A generator's[^]*Pages.drop.*A generator's/);
+});
+
+it('refuses to evict for a query that has yet to run', async () => {
+  @Service()
+  class Admin {
+    @Evicts('prices')
+    reset(): unknown {
+      // oxlint-disable-next-line unicorn/no-thenable
+      return { then() {} };
+    }
+  }
+  const admin = (await start({ components: [Admin] })).get(Admin);
+  expect(thrownBy(() => admin.reset()).message).toContain('Make the method async');
 });
 
 const loose: any = { Cached, Evicts };

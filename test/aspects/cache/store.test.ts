@@ -97,6 +97,15 @@ it.each(Object.entries(outages))(
   },
 );
 
+it('has only one call at a time wait for a store that is silent', async () => {
+  const store = new Map();
+  const { users } = await usersWith({ store, name: undefined, storeTimeoutMs: 5 });
+  const get = vi.spyOn(store, 'get').mockImplementation(outages.hangs);
+  await users.find('a');
+  await Promise.all([...'bcd'].map((id) => users.find(id)));
+  expect(get).toHaveBeenCalledTimes(2);
+});
+
 it('serves nothing stale after Keyv has swallowed the error of an eviction', async () => {
   const adapter = new Map();
   const { users, errors } = await usersWith({ store: new Keyv({ store: adapter }).on('error', () => {}) });

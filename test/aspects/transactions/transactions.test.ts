@@ -33,6 +33,21 @@ describe('propagation', () => {
     expect(log).toEqual(['begin 1', 'begin 2', 'commit 2', 'commit 1']);
   });
 
+  it('covers every method of a class, unless the method has its own', async () => {
+    @Service()
+    @Transactional(DB)
+    class Orders {
+      async place() {}
+
+      @Transactional(DB, { propagation: 'mandatory' })
+      async reserve() {}
+    }
+    const { app, log } = await shop({}, [Orders]);
+    await app.get(Orders).place();
+    await expect(app.get(Orders).reserve()).rejects.toMatchObject({ code: 'PW_NO_TRANSACTION' });
+    expect(log).toEqual(['begin 1', 'commit 1']);
+  });
+
   it('commits a method that returns false', async () => {
     const { calls, log } = await shop();
     expect([await calls.required(() => false), log]).toEqual([false, ['begin 1', 'commit 1']]);
@@ -296,6 +311,16 @@ describe('mistakes', () => {
     ['no savepoint function', [provide(DB, { useValue: transactions({}, { begin }) })], 'needs a savepoint function'],
   ])('does not start with %s', async (_, providers, message) => {
     await expect(start({ components: [Calls], providers })).rejects.toThrow(message);
+  });
+
+  it('does not start with a generator', async () => {
+    @Service()
+    @Transactional(DB)
+    class Pages {
+      async *all() {}
+    }
+    const providers = [provide(DB, { useValue: recording().db })];
+    await expect(start({ components: [Pages], providers })).rejects.toThrow("A generator's body runs after");
   });
 
   it('does not start with a synchronous method', async () => {
