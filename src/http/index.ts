@@ -2,7 +2,8 @@ export { HttpError } from '../errors/http-error';
 export type { Principal } from '../identity/principal';
 export type { SqlQuery } from '../sql/query';
 
-export type { Exchange } from './exchange/exchange';
+export type { CookieOptions } from './exchange/cookies';
+export type { ErrorFormatter, Exchange } from './exchange/exchange';
 export type { Session, SessionEvent } from './exchange/session';
 
 export { fileSessionStore, memorySessionStore, sqlSessionStore } from './sessions';

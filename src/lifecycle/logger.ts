@@ -1,3 +1,5 @@
+import { format } from 'node:util';
+
 /**
  * Where pipeweave reports. `console` and a pino logger both fit as they are.
  * Each entry is its details (an error is under `err`) and then its message.
@@ -19,12 +21,19 @@ function shown(details: object): unknown[] {
   return Object.keys(details).length > 0 ? [details] : [];
 }
 
+/** An error may quote a client, so only an entry's first line begins at the margin, and none can move the cursor. */
+function entryOf(details: object, message: string): string {
+  return format('[pipeweave] %s', message, ...shown(details))
+    .replace(/(?![\n\t])[\p{Cc}\u2028\u2029]/gu, (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`)
+    .replaceAll('\n', '\n  ');
+}
+
 /** Prints warnings, and errors that nobody else will see. */
 export const defaultLogger: Logger = {
   debug: ignore,
   info: ignore,
-  warn: (details, message) => console.warn('[pipeweave] %s', message, ...shown(details)),
-  error: (details, message) => console.error('[pipeweave] %s', message, ...shown(details)),
+  warn: (details, message) => console.warn(entryOf(details, message)),
+  error: (details, message) => console.error(entryOf(details, message)),
 };
 
 /** Reports an error that has no caller to go to. A logger that throws must not break the clean-up that called it. */

@@ -1,4 +1,6 @@
-import { connect } from 'node:net';
+import { once } from 'node:events';
+import { createServer as createNodeServer, type RequestListener } from 'node:http';
+import { connect, type AddressInfo } from 'node:net';
 import type { Application } from 'pipeweave';
 import { createServer, type ServerOptions } from 'pipeweave/http';
 import { onTestFinished } from 'vitest';
@@ -25,4 +27,12 @@ export function raw(port: number, text: string) {
       .on('close', () => resolve(received))
       .write(text);
   });
+}
+
+/** Starts one of Node's own servers on loopback, until the test ends. */
+export async function upstream(listener?: RequestListener) {
+  const server = createNodeServer(listener).listen(0, '127.0.0.1');
+  onTestFinished(() => server.close().closeAllConnections());
+  await once(server, 'listening');
+  return { server, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
 }

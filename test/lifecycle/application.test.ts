@@ -188,7 +188,7 @@ describe('logging', () => {
         throw new Error('disk full');
       },
     });
-    expect(error.mock.calls.map((call) => call.at(-1).message)).toEqual(['unseen', 'unseen']);
+    expect(error.mock.calls.map((call) => /Error: (.*)/.exec(call[0])?.[1])).toEqual(['unseen', 'unseen']);
     for (const other of others) expect(other).not.toHaveBeenCalled();
   });
 });

@@ -123,7 +123,7 @@ it('prints a lock-out, but no single failure, with the default logger', async ()
   onTestFinished(() => server.stop());
   await server.start();
   for (let count = 0; count < 3; count++) await server.inject({ url: '/admin', headers: wrong });
-  expect(warn.mock.calls.map((call) => call[1])).toEqual(['A name is locked out.']);
+  expect(warn.mock.calls.map((call) => call[0])).toEqual([expect.stringContaining('A name is locked out.')]);
 });
 
 it('does not start with certificates that no connector asks for', async () => {

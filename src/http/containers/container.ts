@@ -5,7 +5,7 @@ import type { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
 import { classesIn, flatten, type StepNode } from '../../engine/plan/plan';
 import type { Environment } from '../../engine/run/environment';
-import { invalidOption } from '../../errors/options';
+import { checkFlag, invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { Activity } from '../../lifecycle/activity';
 import { endsWithin } from '../../lifecycle/deadline';
@@ -17,6 +17,7 @@ import { CheckedRealm } from '../access/checked-realm';
 import { joinListeners } from '../access/login-report';
 import type { SessionOptions } from '../sessions/manager';
 import type { Container, ContainerEvent } from './contract';
+import type { OpenExchange } from './open-exchange';
 import type { ContainerOptions, ValveEntry } from './options';
 import {
   accessPartOf,
@@ -28,6 +29,8 @@ import {
   type PlannedValve,
 } from './valve-plan';
 
+export const CONTAINER_KEYS = ['valves', 'sessions', 'realm', 'onLogin', 'formatError', 'ignoreTrailingSlash'];
+
 /** What a container takes from the one above it. */
 export interface Surroundings {
   readonly logger: Logger;
@@ -36,6 +39,10 @@ export interface Surroundings {
   readonly runtime: Runtime | undefined;
   readonly realm: CheckedRealm | undefined;
   readonly onLogin?: ContainerOptions['onLogin'];
+  readonly formatError?: ContainerOptions['formatError'];
+  readonly ignoresSlash: boolean;
+  /** The server's requests that did not end at once, and its upgraded connections. */
+  readonly lasting: Set<OpenExchange>;
   httpsPort(): number;
   /** False if the server listens itself, and no connector asks clients for one. */
   mayGetCertificates(): boolean;
@@ -49,6 +56,9 @@ export abstract class BaseContainer implements Container, Surroundings {
   readonly sessionOptions: SessionOptions;
   readonly realm: CheckedRealm | undefined;
   readonly onLogin: ContainerOptions['onLogin'];
+  readonly formatError: ContainerOptions['formatError'];
+  readonly ignoresSlash: boolean;
+  readonly lasting: Set<OpenExchange>;
   runtime: Runtime | undefined;
   valves: readonly PlannedValve[];
   /** Requests that began since the last removal. Older ones are counted in `earlier`. */
@@ -72,6 +82,12 @@ export abstract class BaseContainer implements Container, Surroundings {
     this.sessionOptions = { ...above.sessionOptions, ...options.sessions };
     this.realm = options.realm === undefined ? above.realm : CheckedRealm.of(options.realm);
     this.onLogin = joinListeners(options.onLogin, above.onLogin);
+    this.formatError = options.formatError ?? above.formatError;
+    if (this.formatError !== undefined && typeof this.formatError !== 'function') {
+      throw invalidOption('formatError must be a function, such as ({ status, message }) => ({ status, message }).');
+    }
+    this.ignoresSlash = checkFlag('ignoreTrailingSlash', options.ignoreTrailingSlash ?? above.ignoresSlash);
+    this.lasting = above.lasting;
     this.valves = planValves(options.valves);
     this.lifecycle = new Lifecycle(
       {
@@ -183,8 +199,9 @@ export abstract class BaseContainer implements Container, Surroundings {
     this.recompile();
   }
 
-  protected drain(): Promise<void> {
-    return this.outwaitRequests();
+  protected async drain(): Promise<void> {
+    await this.outwaitRequests();
+    for (const exchange of this.ownLasting()) exchange.closeUpgraded();
   }
 
   protected async tick(): Promise<void> {
@@ -217,14 +234,20 @@ export abstract class BaseContainer implements Container, Surroundings {
     }
   }
 
-  /** Waits for the requests now in flight, but not for those that come meanwhile. */
+  /** Waits for the requests now in flight, but not for those that come meanwhile. It ends their event streams. */
   protected async outwaitRequests(): Promise<void> {
     this.earlier = Promise.all([this.earlier, this.requests.idle()]).then(() => {});
     this.requests = new Activity();
+    for (const exchange of this.ownLasting()) exchange.windDown();
     if (await endsWithin(this.drainTimeoutMs, this.earlier)) return;
     this.earlier = Promise.resolve();
     const message = `Requests were still in flight after ${this.drainTimeoutMs} ms. Raise drainTimeoutMs, or find what is slow.`;
     logError(this.logger, new PipeweaveError('PW_CLOSED', message), `${this.title} is not waiting any longer.`);
+  }
+
+  private ownLasting(): OpenExchange[] {
+    const isOwn = (place: unknown): boolean => place === this;
+    return [...this.lasting].filter(({ host, context }) => !this.parent || isOwn(host) || isOwn(context));
   }
 
   /** A change that leaves a context unable to enforce its constraints is undone. */

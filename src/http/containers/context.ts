@@ -12,18 +12,20 @@ import { EndpointAccess, type AccessDescription } from '../access/endpoint-acces
 import type { Gate } from '../access/gate';
 import { PatternMap, type Match } from '../mapping/patterns';
 import { SessionManager } from '../sessions/manager';
-import { BaseContainer, type Surroundings } from './container';
+import { BaseContainer, CONTAINER_KEYS, type Surroundings } from './container';
 import type { Context } from './contract';
 import { openPathsOf, planGate, type GatePlan } from './gate-plan';
 import type { OpenExchange } from './open-exchange';
 import type { ContextOptions } from './options';
+import { withoutTrailingSlashes } from './trailing-slash';
 import { accessPartOf, basicStep, bindValve, type BoundValve } from './valve-plan';
-import { compileBlock, Wrapper } from './wrapper';
+import { bodyBytesOf, compileBlock, Wrapper } from './wrapper';
 
 /** All but `path`, which a folder of `appBase` takes from its name. */
 export const CONTEXT_KEYS = [
-  ...['valves', 'sessions', 'endpoints', 'providers', 'components'],
-  ...['realm', 'onLogin', 'roles', 'constraints', 'denyUncoveredMethods', 'allowPreflight'],
+  ...CONTAINER_KEYS,
+  ...['endpoints', 'providers', 'components', 'limits'],
+  ...['roles', 'constraints', 'denyUncoveredMethods', 'allowPreflight'],
 ];
 
 export class ContextContainer extends BaseContainer implements Context {
@@ -32,6 +34,7 @@ export class ContextContainer extends BaseContainer implements Context {
   readonly sessions: SessionManager;
   readonly wrappers: readonly Wrapper[];
   readonly roles: readonly string[];
+  readonly bodyBytes: number | undefined;
   /** Absent where there is no realm, constraint or authenticator, so that such a context pays nothing. */
   gate: Gate | undefined;
   private readonly constraints: Constraints;
@@ -43,7 +46,7 @@ export class ContextContainer extends BaseContainer implements Context {
 
   constructor(
     private readonly options: ContextOptions,
-    above: Surroundings,
+    above: Surroundings & { readonly name: string },
   ) {
     checkKeys('A context', options, ['path', ...CONTEXT_KEYS]);
     const { path = '' } = options;
@@ -55,13 +58,15 @@ export class ContextContainer extends BaseContainer implements Context {
     super(`The context '${path}'`, options, above);
     this.path = path;
     this.roles = options.roles ?? [];
+    this.bodyBytes = bodyBytesOf(this.title, options.limits);
+    const { constraints = [], endpoints = {} } = this.ignoresSlash ? withoutTrailingSlashes(options) : options;
     const denyUncovered = checkFlag('denyUncoveredMethods', options.denyUncoveredMethods ?? true);
-    this.constraints = new Constraints(options.constraints ?? [], this.roles, denyUncovered);
+    this.constraints = new Constraints(constraints, this.roles, denyUncovered);
     this.access = new EndpointAccess(this.constraints, (within) => this.find(within)?.value);
     checkFlag('allowPreflight', options.allowPreflight ?? false);
-    this.sessions = new SessionManager(this.sessionOptions, () => this.logger);
+    this.sessions = new SessionManager(this.sessionOptions, `${above.name}\n${path}`, () => this.logger);
     this.sessions.beforeDestroy = (exchange, session) => this.gate?.forget(exchange as OpenExchange, session);
-    this.wrappers = Object.entries(options.endpoints ?? {}).map(([pattern, entry]) => new Wrapper(pattern, entry));
+    this.wrappers = Object.entries(endpoints).map(([pattern, entry]) => new Wrapper(pattern, entry));
     for (const wrapper of this.wrappers) this.patterns.add(wrapper.pattern, wrapper);
     refuseWholePaths(options);
   }
@@ -164,11 +169,7 @@ export class ContextContainer extends BaseContainer implements Context {
   }
 
   protected override async tick(): Promise<void> {
-    await Promise.all([
-      super.tick(),
-      this.sessions.tick(),
-      ...this.endpointHooks.map(async ({ owner }) => owner.tick?.()),
-    ]);
+    await Promise.all([super.tick(), ...this.endpointHooks.map(async ({ owner }) => owner.tick?.())]);
   }
 }
 

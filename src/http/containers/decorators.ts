@@ -7,7 +7,7 @@ import type { ProviderOptions } from '../../decorators/provider-options';
 import { CallSite } from '../../errors/call-site';
 import type { Exchange } from '../exchange/exchange';
 import type { Valve as ValveShape, ValveLimits } from '../exchange/valve';
-import type { EndpointMethods, ValveEntry } from './options';
+import type { BodyLimit, EndpointMethods, ValveEntry } from './options';
 
 interface Place {
   /** The name of a host. Default: the default host. */
@@ -18,6 +18,7 @@ interface Place {
 
 export interface EndpointPlace extends Place {
   readonly valves?: readonly ValveEntry[];
+  readonly limits?: BodyLimit;
 }
 
 export interface ValvePlace extends Place, ValveLimits {
@@ -39,7 +40,7 @@ export function Endpoint<const Deps extends readonly Dependency[] = never>(
   pattern: string,
   options: EndpointPlace & ProviderOptions<Deps> = {},
 ): ClassDecoratorFor<EndpointMethods, Deps> {
-  checkOptions('@Endpoint', options, [...PROVIDER_KEYS, 'host', 'context', 'valves']);
+  checkOptions('@Endpoint', options, [...PROVIDER_KEYS, 'host', 'context', 'valves', 'limits']);
   const site = CallSite.of(Endpoint);
   return (type) => {
     const declaration = declare(type, site, options);

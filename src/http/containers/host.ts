@@ -7,7 +7,7 @@ import { checkKeys, invalidOption } from '../../errors/options';
 import type { HostNames } from '../mapping/host-names';
 import { encodePath } from '../mapping/path';
 import { longestPrefix } from '../mapping/patterns';
-import { BaseContainer, type Surroundings } from './container';
+import { BaseContainer, CONTAINER_KEYS, type Surroundings } from './container';
 import { ContextContainer } from './context';
 import type { Host } from './contract';
 import { Deployer } from './deployer';
@@ -28,7 +28,7 @@ export class HostContainer extends BaseContainer implements Host {
     above: Surroundings,
     private readonly names: HostNames<HostContainer>,
   ) {
-    checkKeys('A host', options, ['name', 'aliases', 'valves', 'sessions', 'realm', 'onLogin', 'contexts', 'appBase']);
+    checkKeys('A host', options, [...CONTAINER_KEYS, 'name', 'aliases', 'contexts', 'appBase']);
     if (typeof options.name !== 'string') throw invalidOption("A host needs a name, such as 'localhost'.");
     if (!Array.isArray(options.aliases ?? [])) throw invalidOption('aliases must be an array. Wrap it in [ ].');
     super(`The host ${options.name}`, options, above);
@@ -120,7 +120,9 @@ export class HostContainer extends BaseContainer implements Host {
       const { context } = exchange;
       if (!context) throw new HttpError(404);
       if (exchange.path !== '') return context.enter(exchange, run);
-      return exchange.redirect(`${exchange.mountPath}${encodePath(context.path)}/${exchange.search}`);
+      // After a 302 a client would send a GET, without the body.
+      const status = exchange.method === 'GET' || exchange.method === 'HEAD' ? 302 : 307;
+      return exchange.redirect(`${exchange.mountPath}${encodePath(context.path)}/${exchange.search}`, status);
     });
     this.block = compileBlock([...valves, basic], environment);
   }

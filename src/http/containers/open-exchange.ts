@@ -1,5 +1,8 @@
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { parse } from 'cookie';
+import type { Verdict } from '../../contract/verdict';
 import type { Block } from '../../engine/run/block';
 import type { MaybePromise } from '../../engine/run/maybe-async';
 import type { RunState } from '../../engine/run/run-state';
@@ -13,16 +16,29 @@ import type { Logger } from '../../lifecycle/logger';
 import { noRealm, type Gate } from '../access/gate';
 import type { GuardedExchange } from '../access/guarded-exchange';
 import { Body } from '../exchange/body';
-import type { ExchangeInsides } from '../exchange/exchange';
+import { cookieLine, keepCookie, type CookieOptions } from '../exchange/cookies';
+import { Departure } from '../exchange/departure';
+import { endEventStream } from '../exchange/event-stream';
+import type { ErrorFormatter, ExchangeInsides } from '../exchange/exchange';
 import type { Session } from '../exchange/session';
-import { encodePath, encodeUnsafe, normalisePath } from '../mapping/path';
+import type { Upgrade } from '../exchange/upgrade';
+import { encodePath, encodeUnsafe, normalisePath, withoutSlash, writtenPath } from '../mapping/path';
 import { NO_PARAMS, type Match } from '../mapping/patterns';
 import type { SessionManager, SessionOptions } from '../sessions/manager';
+import type { RoutedExchange } from '../valves/middleware';
 
 const MOST_FORWARDS = 10;
 
-/** What a request needs of the host that it is mapped to. */
+/** What a request needs of its server. */
+export interface ServerSettings {
+  readonly logger: Logger;
+  readonly limits: { readonly bodyBytes: number };
+  readonly formatError: ErrorFormatter | undefined;
+}
+
+/** And of the host that it is mapped to. */
 export interface MappedHost {
+  readonly formatError: ErrorFormatter | undefined;
   readonly name: string;
   readonly block: Block;
   readonly logger: Logger;
@@ -35,6 +51,8 @@ export interface MappedContext {
   readonly sessionOptions: { readonly sameSite?: 'lax' | 'strict' | 'none' };
   readonly path: string;
   readonly roles: readonly string[];
+  readonly formatError: ErrorFormatter | undefined;
+  readonly ignoresSlash: boolean;
   readonly gate: Gate | undefined;
   readonly sessions: SessionManager;
   find(path: string): Match<MappedEndpoint> | undefined;
@@ -43,14 +61,20 @@ export interface MappedContext {
 
 /** And of its endpoint. */
 export interface MappedEndpoint {
+  readonly bodyBytes: number | undefined;
   readonly block: Block;
 }
 
 /** A request in flight, with where it has been mapped to. */
-export class OpenExchange implements GuardedExchange, Caller {
+export class OpenExchange implements GuardedExchange, RoutedExchange, Caller {
   method: string;
   remoteAddress: string;
   secure: boolean;
+  bodyBytes: number;
+  /** The path as the client wrote it. */
+  sentPath = '';
+  /** Where middleware has pointed `request.url`, which only later middleware follows. */
+  rewritten: { readonly url: string; readonly path: string; readonly wholePath: string } | undefined;
   /** The normalised path with its context's part. */
   wholePath = '';
   path = '';
@@ -68,26 +92,43 @@ export class OpenExchange implements GuardedExchange, Caller {
   bytesSent = 0;
   sessionState: ExchangeInsides['sessionState'];
   ending = false;
-  errorReport: object | undefined;
+  errorReport: ExchangeInsides['errorReport'];
   principal: Principal | undefined;
   /** Set for a preflight that was let past a constraint. */
   unchecked = false;
   over = false;
+  stopping = false;
   /** The view of the run that the latest forward began. Only steps within it may go on. */
   private dispatch: RunState | undefined;
   private firstLocation: string | undefined;
   private forwards = 0;
   private parsedQuery: URLSearchParams | undefined;
-  private body: Body | undefined;
+  private parsedCookies: ExchangeInsides['cookies'] | undefined;
+  private openBody: Body | undefined;
+  private departure: Departure | undefined;
 
   constructor(
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
-    private readonly bodyBytes: number,
+    private readonly server: ServerSettings,
+    readonly upgrading: Upgrade | undefined = undefined,
   ) {
+    this.bodyBytes = server.limits.bodyBytes;
     this.method = request.method ?? '-';
     this.remoteAddress = request.socket.remoteAddress ?? '';
     this.secure = (request.socket as TLSSocket).encrypted === true;
+  }
+
+  get logger(): Logger {
+    return this.server.logger;
+  }
+
+  get formatError(): ErrorFormatter | undefined {
+    return (this.context ?? this.host ?? this.server).formatError;
+  }
+
+  get ignoresSlash(): boolean {
+    return this.context?.ignoresSlash ?? false;
   }
 
   get hostName(): string {
@@ -113,6 +154,20 @@ export class OpenExchange implements GuardedExchange, Caller {
 
   get query(): URLSearchParams {
     return (this.parsedQuery ??= new URLSearchParams(this.search));
+  }
+
+  get cookies(): ExchangeInsides['cookies'] {
+    return (this.parsedCookies ??= parse(this.request.headers.cookie ?? ''));
+  }
+
+  get signal(): AbortSignal {
+    return (this.departure ??= new Departure(this)).signal;
+  }
+
+  get middlewareUrl(): string {
+    if (this.rewritten) return this.rewritten.url;
+    const depth = this.contextPath.split('/').length - 1;
+    return (this.forwarded ? encodePath(this.path) : writtenPath(this.sentPath, depth)) + this.search;
   }
 
   get status(): number {
@@ -148,17 +203,42 @@ export class OpenExchange implements GuardedExchange, Caller {
     this.response.setHeader(name, value);
   }
 
+  setCookie(name: string, value: string | undefined, options: CookieOptions = {}): void {
+    keepCookie(this.response, cookieLine(this, name, value, options));
+  }
+
+  bytes(): Promise<Buffer> {
+    return this.body.bytes();
+  }
+
+  text(): Promise<string> {
+    return this.body.text();
+  }
+
   json(): Promise<unknown> {
-    return (this.body ??= new Body(this.request, this.bodyBytes)).json();
+    return this.body.json();
   }
 
   form(): Promise<URLSearchParams> {
-    return (this.body ??= new Body(this.request, this.bodyBytes)).form();
+    return this.body.form();
   }
 
-  /** The body as it was sent, unless something else has read it. */
-  bytes(): Promise<Buffer | undefined> {
-    return (this.body ??= new Body(this.request, this.bodyBytes)).raw();
+  peek(mostBytes: number): Promise<Buffer> {
+    return this.body.peek(mostBytes);
+  }
+
+  /** The body, unless something else has read it. */
+  async bytesIfUnread(): Promise<Buffer | undefined> {
+    return this.body.disturbed ? undefined : this.body.bytes();
+  }
+
+  upgrade(): { socket: Duplex; head: Buffer } {
+    const { upgrading } = this;
+    if (!upgrading) throw new HttpError(426, undefined, { headers: { Upgrade: 'websocket', Connection: 'Upgrade' } });
+    if (this.committed) throw invalidOption('upgrade() came after the answer had begun. Call it once, and first.');
+    upgrading.take();
+    // What came with the handshake is back in the socket.
+    return { socket: upgrading.socket, head: Buffer.alloc(0) };
   }
 
   async login(name: string, password: string): Promise<Principal> {
@@ -198,11 +278,54 @@ export class OpenExchange implements GuardedExchange, Caller {
   }
 
   /** Sets the path within the context, and finds its endpoint. */
-  aim(path: string): void {
+  aim(written: string): void {
+    const path = this.ignoresSlash ? withoutSlash(written) : written;
     const match = this.context?.find(path);
     this.path = path;
+    this.wholePath = this.contextPath + path;
     this.wrapper = match?.value;
     this.params = match?.params ?? NO_PARAMS;
+  }
+
+  rewrite(url: string): void {
+    const [, raw, search] = /^([^?]*)(.*)$/s.exec(encodeUnsafe(url))!;
+    const normal = normalisePath(raw);
+    const path = this.ignoresSlash ? withoutSlash(normal) : normal;
+    this.rewritten = { url: writtenPath(raw, 0) + search, path, wholePath: this.contextPath + path };
+  }
+
+  checkRewritten(): MaybePromise<Verdict> {
+    const { path, rewritten } = this;
+    const gate = this.context?.gate;
+    if (!gate || !rewritten || rewritten.path === path) return undefined;
+    const check = async (): Promise<Verdict> => gate.check(this);
+    this.aim(rewritten.path);
+    return check().finally(() => this.aim(path));
+  }
+
+  abort(): void {
+    (this.departure ??= new Departure(this)).abort();
+  }
+
+  isAbort(error: unknown): boolean {
+    return this.departure?.hasCaused(error) ?? false;
+  }
+
+  /** Its container is waiting for it, which an event stream would never let end. */
+  windDown(): void {
+    this.stopping = true;
+    endEventStream(this);
+  }
+
+  /** The signal comes first, so that a listener can say goodbye in the socket's own protocol. */
+  closeUpgraded(): void {
+    if (!this.upgrading) return;
+    this.abort();
+    this.upgrading.socket.destroy();
+  }
+
+  private get body(): Body {
+    return (this.openBody ??= new Body(this.request, this.response, this.bodyBytes));
   }
 
   private async dispatchAgain(target: string): Promise<void> {
@@ -237,7 +360,7 @@ export class OpenExchange implements GuardedExchange, Caller {
 
   private turnTo({ path, search, dispatch }: { path: string; search: string; dispatch: RunState | undefined }): void {
     this.aim(path);
-    this.wholePath = this.contextPath + path;
+    this.rewritten = undefined;
     if (search !== this.search) {
       this.search = search;
       this.parsedQuery = undefined;

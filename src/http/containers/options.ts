@@ -5,7 +5,7 @@ import type { Provider } from '../../decorators/provide';
 import type { Constraint } from '../access/constraints';
 import type { LoginEvent } from '../access/login-event';
 import type { Realm } from '../access/realm';
-import type { Exchange } from '../exchange/exchange';
+import type { ErrorFormatter, Exchange } from '../exchange/exchange';
 import type { Valve, ValveLimits } from '../exchange/valve';
 import type { SessionOptions } from '../sessions/manager';
 
@@ -22,8 +22,15 @@ export type EndpointMethods = {
 
 export type EndpointTarget = EndpointFunction | EndpointMethods | Class<EndpointMethods>;
 
-/** An endpoint, alone or behind valves of its own. */
-export type EndpointEntry = EndpointTarget | { readonly use: EndpointTarget; readonly valves?: readonly ValveEntry[] };
+/** Takes the place of the limit above it, whether higher or lower. */
+export interface BodyLimit {
+  readonly bodyBytes?: number;
+}
+
+/** An endpoint, alone or with valves and a limit of its own. */
+export type EndpointEntry =
+  | EndpointTarget
+  | { readonly use: EndpointTarget; readonly valves?: readonly ValveEntry[]; readonly limits?: BodyLimit };
 
 export interface ContainerOptions {
   readonly valves?: readonly ValveEntry[];
@@ -31,6 +38,10 @@ export interface ContainerOptions {
   readonly sessions?: SessionOptions;
   /** Knows the users. Inherited too. */
   readonly realm?: Realm;
+  /** Makes every error JSON of this shape, also those that come before any valve. Inherited. */
+  readonly formatError?: ErrorFormatter;
+  /** Makes `/orders/` the same path as `/orders`, for endpoints, valves and constraints. Inherited. */
+  readonly ignoreTrailingSlash?: boolean;
   /** Told of each success, failure and lock-out, here and in the containers below. */
   readonly onLogin?: (event: LoginEvent) => unknown;
 }
@@ -43,6 +54,7 @@ export interface ContextOptions extends ContainerOptions {
   /** Seen by this context's classes before the application's. */
   readonly providers?: readonly Provider[];
   readonly components?: readonly Class<object>[];
+  readonly limits?: BodyLimit;
   readonly constraints?: readonly Constraint[];
   /** The roles that `'*'` stands for in a constraint. */
   readonly roles?: readonly string[];

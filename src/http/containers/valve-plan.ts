@@ -7,14 +7,15 @@ import type { RunState } from '../../engine/run/run-state';
 import { checkKeys, invalidOption } from '../../errors/options';
 import { AccessValve, misplaced } from '../access/auth-module';
 import type { ValveHooks, ValveLimits } from '../exchange/valve';
-import { matcherOf } from '../mapping/patterns';
+import { matcherOf, type Matcher } from '../mapping/patterns';
 import { declaredValve } from './decorators';
 import type { OpenExchange } from './open-exchange';
 import type { ValveEntry } from './options';
 
 /** Which path a container's patterns see. */
 export type PathKey = 'path' | 'wholePath';
-export type Applies = (exchange: Pick<OpenExchange, PathKey>) => boolean;
+type Paths = Readonly<Record<PathKey, string>>;
+export type Applies = (exchange: Paths & { readonly ignoresSlash?: boolean; readonly rewritten?: Paths }) => boolean;
 
 export interface PlannedValve {
   readonly entry: ValveEntry;
@@ -94,13 +95,19 @@ export function basicStep(name: string, handle: (exchange: OpenExchange, run: Ru
 }
 
 function testOf(all: readonly (ValveLimits | undefined)[], key: PathKey): Applies | undefined {
-  const tests = all.flatMap((limits) => {
-    const excepted = limits?.except && matcherOf(limits.except);
-    return [limits?.patterns && matcherOf(limits.patterns), excepted && ((path: string) => !excepted(path))].flatMap(
-      (test) => test ?? [],
-    );
-  });
-  return tests.length === 0 ? undefined : (exchange) => tests.every((test) => test(exchange[key]));
+  const tests: Matcher[] = [];
+  for (const limits of all) {
+    if (limits?.patterns) tests.push(matcherOf(limits.patterns));
+    const excepted = limits?.except && matcherOf(limits.except, true);
+    if (excepted) tests.push((path, ignoresSlash) => !excepted(path, ignoresSlash));
+  }
+  if (tests.length === 0) return undefined;
+  const covers: Matcher = (path, ignoresSlash) => tests.every((test) => test(path, ignoresSlash));
+  // Middleware that follows a rewrite acts on the new path and the endpoint on the old, so a guard must see both.
+  return (exchange) => {
+    const { rewritten, ignoresSlash = false } = exchange;
+    return covers(exchange[key], ignoresSlash) || (rewritten !== undefined && covers(rewritten[key], ignoresSlash));
+  };
 }
 
 function limit(node: StepNode, applies: Applies): StepNode {

@@ -9,18 +9,25 @@ import { isThenable } from '../../engine/run/maybe-async';
 import type { RunState } from '../../engine/run/run-state';
 import { Stop } from '../../engine/run/stop';
 import { HttpError } from '../../errors/http-error';
-import { checkKeys, invalidOption } from '../../errors/options';
+import { checkCount, checkKeys, invalidOption } from '../../errors/options';
 import { rolesAllowedOn } from '../../identity/roles-allowed';
 import { replyOf } from '../exchange/reply';
-import { isStream, sendStream } from '../exchange/send';
+import { sendStream } from '../exchange/send-stream';
+import { isStream } from '../exchange/source';
 import { isAnswered, type OpenExchange } from './open-exchange';
-import type { EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from './options';
+import type { BodyLimit, EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from './options';
 import { basicStep, planValves, refuseAccessValves, type PlannedValve } from './valve-plan';
 
 const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options'] as const;
 
 export function compileBlock(nodes: readonly StepNode[], environment: Environment): Block {
   return new StepCompiler(new ResolvedSteps(environment, nodes), { isDone: isAnswered }).block(nodes);
+}
+
+export function bodyBytesOf(owner: string, limits: BodyLimit | undefined): number | undefined {
+  if (limits === undefined) return undefined;
+  checkKeys(`${owner}: limits`, limits, ['bodyBytes']);
+  return limits.bodyBytes === undefined ? undefined : checkCount('limits.bodyBytes', limits.bodyBytes, 0);
 }
 
 /** The innermost container: one endpoint and its own valves. Its context starts and stops them. */
@@ -30,6 +37,7 @@ export class Wrapper {
   /** The endpoint, where it was given as an object. */
   readonly object: object | undefined;
   readonly name: string;
+  readonly bodyBytes: number | undefined;
   block!: Block;
   /** The name of its method for each HTTP method. Absent for a function. */
   private served: ReadonlyMap<string, string> | undefined;
@@ -40,7 +48,8 @@ export class Wrapper {
     entry: EndpointEntry,
   ) {
     const wrapped = typeof entry === 'object' && entry !== null && 'use' in entry;
-    if (wrapped) checkKeys(`The endpoint '${pattern}'`, entry, ['use', 'valves']);
+    if (wrapped) checkKeys(`The endpoint '${pattern}'`, entry, ['use', 'valves', 'limits']);
+    this.bodyBytes = wrapped ? bodyBytesOf(`The endpoint '${pattern}'`, entry.limits) : undefined;
     const target = (wrapped ? entry.use : entry) as EndpointTarget;
     this.valves = planValves(wrapped ? entry.valves : []);
     refuseAccessValves(this.valves.map(({ node }) => node));
@@ -61,13 +70,12 @@ export class Wrapper {
   compile(valves: readonly StepNode[], environment: Environment): void {
     const { serve, name } = this;
     const keep = (exchange: OpenExchange, run: RunState, result: unknown): unknown => {
-      if (result instanceof Ending) return result;
-      const value = replyOf(exchange, result);
+      if (result instanceof Ending && result.kind !== 'finish') return result;
+      const value = replyOf(exchange, result instanceof Ending ? result.value : result);
       if (isStream(value)) return sendStream(exchange, value);
       // A forward that it did not await still has steps to run.
       if (!exchange.hasLeft(run)) exchange.replied = true;
-      // `return response.end()` gives the response, which is no reply.
-      if (value !== undefined && value !== exchange.response) exchange.reply = value;
+      if (value !== undefined) exchange.reply = value;
       return new Stop('finish', exchange.reply, name);
     };
     const basic = basicStep(name, (exchange, run) => {

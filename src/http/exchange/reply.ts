@@ -1,21 +1,39 @@
+import { types } from 'node:util';
 import type { Outcome } from '../../contract/outcome';
-import { invalidOption } from '../../errors/options';
 import { RejectedError } from '../../errors/rejected-error';
 import type { Exchange } from './exchange';
+import { bodyOf } from './fetch-response';
 
-/** What to send for an endpoint's result, where sending the result as JSON would be a 200 that says nothing true. */
+/** Turns what an endpoint or a valve gave into text, bytes, a stream or a value for JSON, and sets its headers. */
 export function replyOf(exchange: Exchange, value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
-  if (value instanceof Error) throw value;
   if (isOutcome(value)) {
     if (value.ok) return replyOf(exchange, value.value);
     throw value.status === 'failed' ? value.error : new RejectedError(value.reason, value.handler);
   }
-  // By its tag, since the first mention of `Response` loads all of fetch.
-  const tag: unknown = Reflect.get(value, Symbol.toStringTag);
-  if (tag === 'Response') return bodyOf(exchange, value as Response);
-  if (tag !== 'Map' && tag !== 'Set') return value;
-  throw invalidOption(`An endpoint returned a ${tag}, which JSON would send as {}. Return an array or an object.`);
+  // Most replies are these, and need none of the tests below.
+  if (value.constructor === Object || Array.isArray(value)) return value;
+  // `return response.end()` gives the response, which is no reply.
+  if (value === exchange.response) return undefined;
+  if (value instanceof Error || types.isNativeError(value)) throw value;
+  if (types.isUint8Array(value)) return value;
+  if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  if (types.isAnyArrayBuffer(value)) return Buffer.from(value);
+  // By their tags, since the first mention of `Response` loads all of fetch.
+  switch (Reflect.get(value, Symbol.toStringTag)) {
+    case 'Response':
+      return bodyOf(exchange, value as Response);
+    case 'Blob':
+    case 'File':
+      return contentsOf(exchange, value as Blob);
+    case 'FormData':
+      return multipartOf(exchange, value as FormData);
+    case 'URLSearchParams':
+      suggestType(exchange, 'application/x-www-form-urlencoded');
+      return String(value);
+    default:
+      return value;
+  }
 }
 
 function isOutcome(value: object): value is Outcome {
@@ -23,14 +41,18 @@ function isOutcome(value: object): value is Outcome {
   return Array.isArray(suppressed) && ok === (status === 'completed');
 }
 
-function bodyOf(exchange: Exchange, { status, headers, body, type }: Response): unknown {
-  exchange.status = status;
-  for (const [name, text] of headers) {
-    // These described another connection, and fetch() has decoded the body.
-    if (type !== 'default' && /^(content-(encoding|length)|transfer-encoding|connection|keep-alive)$/.test(name))
-      continue;
-    if (name === 'set-cookie') exchange.response.appendHeader(name, text);
-    else exchange.setHeader(name, text);
-  }
-  return body ?? (status === 200 ? '' : undefined);
+function contentsOf(exchange: Exchange, blob: Blob): unknown {
+  if (blob.type) suggestType(exchange, blob.type);
+  exchange.setHeader('content-length', blob.size);
+  return blob.stream();
+}
+
+function multipartOf(exchange: Exchange, form: FormData): unknown {
+  const { headers, body } = new Response(form);
+  exchange.setHeader('content-type', headers.get('content-type')!);
+  return body;
+}
+
+export function suggestType({ response }: Exchange, type: string): void {
+  if (!response.headersSent && !response.hasHeader('content-type')) response.setHeader('content-type', type);
 }

@@ -7,6 +7,14 @@ export interface Session {
   get<T = unknown>(name: string): T | undefined;
   /** Takes what JSON can hold. Anything else throws `PW_SESSION`, rather than coming back changed. */
   set(name: string, value: unknown): void;
+  /**
+   * Changes a value in the store at once and atomically, and gives the new one. `change` may be called again
+   * if another request came between, so it should do nothing else. `undefined` removes the value.
+   *
+   * @example
+   * await session.update<string[]>('cart', (items = []) => [...items, item]);
+   */
+  update<T>(name: string, change: (value: T | undefined) => T): Promise<T>;
   delete(name: string): void;
   /** Gives it a new id, and makes the old one worthless. Call it when a user signs in. */
   changeId(): Promise<void>;

@@ -7,7 +7,7 @@ import type { Exchange } from './exchange';
 export interface ValveLimits {
   /** Exact paths, `/prefix/*` or `*.ext`. Default: every path. */
   readonly patterns?: readonly string[];
-  /** Paths that it skips even so. */
+  /** Paths that it skips even so. Here `'/'` is that one path. */
   readonly except?: readonly string[];
 }
 

@@ -77,12 +77,17 @@ export function longestPrefix<T>(entries: ReadonlyMap<string, T>, path: string):
   return found;
 }
 
-/** A test for any of the patterns. */
-export function matcherOf(patterns: readonly string[]): (path: string) => boolean {
+export type Matcher = (path: string, ignoresSlash: boolean) => boolean;
+
+/** A test for any of the patterns. With `homeOnly`, `'/'` is that one path, where otherwise it is every path. */
+export function matcherOf(patterns: readonly string[], homeOnly = false): Matcher {
   if (!Array.isArray(patterns)) throw invalidOption("A valve's patterns and except are arrays. Wrap it in [ ].");
   const map = new PatternMap<true>();
-  for (const pattern of new Set(patterns)) map.add(pattern, true);
-  return (path) => map.find(path) !== undefined;
+  const home = homeOnly && patterns.includes('/');
+  for (const pattern of new Set(patterns)) if (!home || pattern !== '/') map.add(pattern, true);
+  const matches = (path: string): boolean => (home && path === '/') || map.find(path) !== undefined;
+  return (path, ignoresSlash) =>
+    matches(path) || (ignoresSlash && matches(path.endsWith('/') ? path.slice(0, -1) : `${path}/`));
 }
 
 function descend<T>(branch: Branch<T>, segments: readonly string[], position: number): Match<T> | undefined {

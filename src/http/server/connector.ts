@@ -1,19 +1,12 @@
 import { once } from 'node:events';
-import { createServer, IncomingMessage, ServerResponse, STATUS_CODES, type Server } from 'node:http';
-import { createServer as createTlsServer } from 'node:https';
-import { Server as NetServer, type AddressInfo, type Socket } from 'node:net';
+import type { Server } from 'node:http';
+import { Server as NetServer, type AddressInfo } from 'node:net';
 import { checkCount, checkKeys, checkMs, invalidOption } from '../../errors/options';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { logError } from '../../lifecycle/logger';
-import { OpenExchange } from '../containers/open-exchange';
+import { createNodeServer } from './node-server';
 import type { ConnectorOptions, Limits } from './options';
-import { watchForLogs } from './request-log';
 import type { Serving } from './serve';
-
-/** What a socket needs of the server. */
-interface Connected extends Pick<Serving, 'limits' | 'logger' | 'logs'> {
-  readonly listener: (request: IncomingMessage, response: ServerResponse) => void;
-}
 
 export function limitsOf(limits: Limits = {}): Required<Limits> {
   checkKeys('limits', limits, [
@@ -46,7 +39,7 @@ export class Connector {
 
   constructor(
     private readonly options: ConnectorOptions,
-    private readonly engine: Connected,
+    private readonly engine: Serving,
   ) {
     checkKeys('A connector', options, ['port', 'address', 'tls']);
     checkPort(options.port, 0);
@@ -84,47 +77,4 @@ export class Connector {
     // Lets the responses that were cut reach the access logs before those stop.
     for (let turn = 0; turn < 2; turn++) await new Promise(setImmediate);
   }
-}
-
-export function createNodeServer(engine: Connected, tls?: ConnectorOptions['tls']): Server {
-  const { limits, listener } = engine;
-  const options = {
-    maxHeaderSize: limits.headerBytes,
-    headersTimeout: limits.headersTimeoutMs,
-    requestTimeout: limits.requestTimeoutMs,
-    keepAliveTimeout: limits.keepAliveTimeoutMs,
-    // Node looks for slow requests only every 30 seconds unless told otherwise.
-    connectionsCheckingInterval: Math.min(1000, Math.ceil(limits.headersTimeoutMs / 4)),
-  };
-  const server = tls
-    ? createTlsServer({ handshakeTimeout: limits.headersTimeoutMs, ...tls, ...options }, listener)
-    : createServer(options, listener);
-  server.on('checkContinue', (request: IncomingMessage, response: ServerResponse) => {
-    if (!(Number(request.headers['content-length']) > limits.bodyBytes)) response.writeContinue();
-    listener(request, response);
-  });
-  server.on('clientError', (error: NodeJS.ErrnoException, socket: Socket) => refuse(engine, error, socket));
-  return server;
-}
-
-const STATUSES: Readonly<Record<string, number>> = {
-  HPE_HEADER_OVERFLOW: 431,
-  HPE_CHUNK_EXTENSIONS_OVERFLOW: 413,
-  ERR_HTTP_REQUEST_TIMEOUT: 408,
-};
-
-/** Answers what Node's parser refused, as Node would, and also logs it. */
-function refuse(engine: Connected, { code = '' }: NodeJS.ErrnoException, socket: Socket): void {
-  const status = STATUSES[code] ?? (code.startsWith('HPE_') ? 400 : undefined);
-  const current = (socket as { _httpMessage?: ServerResponse })._httpMessage;
-  if (status && socket.writable && socket.bytesRead !== 0 && !current?.headersSent) {
-    if (current) current.statusCode = status;
-    else {
-      const request = Object.assign(new IncomingMessage(socket), { url: '-', httpVersion: '1.1' });
-      const response = Object.assign(new ServerResponse(request), { statusCode: status });
-      watchForLogs(new OpenExchange(request, response, 0), engine);
-    }
-    socket.write(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Length: 0\r\n\r\n`);
-  }
-  socket.destroy();
 }

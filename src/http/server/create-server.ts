@@ -2,14 +2,16 @@ import type { Application } from '../../application/application';
 import { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
 import { checkKeys, invalidOption } from '../../errors/options';
+import { CONTAINER_KEYS } from '../containers/container';
 import { Engine } from './engine';
 import type { ServerOptions } from './options';
 import { withScanned } from './scanned';
 import type { Server } from './server';
 
 const KEYS = [
-  ...['port', 'address', 'tls', 'connectors', 'hosts', 'contexts', 'defaultHost', 'valves', 'sessions'],
-  ...['realm', 'onLogin', 'redirectPort', 'limits', 'drainTimeoutMs', 'tickIntervalMs', 'logger'],
+  ...CONTAINER_KEYS,
+  ...['port', 'address', 'tls', 'connectors', 'hosts', 'contexts', 'defaultHost'],
+  ...['redirectPort', 'limits', 'drainTimeoutMs', 'tickIntervalMs', 'logger'],
 ];
 
 /**

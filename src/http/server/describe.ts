@@ -2,7 +2,7 @@ import type { ContextContainer } from '../containers/context';
 import type { HostContainer } from '../containers/host';
 import { appliesOf, type PathKey, type PlannedValve } from '../containers/valve-plan';
 import type { Wrapper } from '../containers/wrapper';
-import { encodeUnsafe, normalisePath } from '../mapping/path';
+import { encodeUnsafe, normalisePath, withoutSlash } from '../mapping/path';
 import type { ContainerDescription } from './server';
 
 interface Described {
@@ -51,6 +51,7 @@ export function describeServer(engine: Described, url?: string): ContainerDescri
 }
 
 interface Route extends Record<PathKey, string> {
+  readonly ignoresSlash: boolean;
   readonly host: HostContainer;
   readonly context: ContextContainer | undefined;
   readonly wrapper: Wrapper | undefined;
@@ -61,8 +62,10 @@ function routeOf(engine: Described, url: string): Route {
   const wholePath = normalisePath(encodeUnsafe(target) || '/');
   const host = engine.find(authority);
   const found = host.find(wholePath);
-  const path = wholePath.slice(found?.path.length);
+  const ignoresSlash = found?.ignoresSlash ?? false;
+  const written = wholePath.slice(found?.path.length);
+  const path = ignoresSlash ? withoutSlash(written) : written;
   // The host redirects a context's bare path, so such a request goes no further.
   const context = path === '' ? undefined : found;
-  return { host, context, wrapper: context?.find(path)?.value, wholePath, path };
+  return { host, context, wrapper: context?.find(path)?.value, wholePath, path, ignoresSlash };
 }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, Server as NodeServer, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
 import type { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
 import { compileChain, type CompiledChain } from '../../engine/compile/compiled-chain';
@@ -9,15 +10,17 @@ import { followRequests } from '../../identity/current';
 import { defaultLogger, logError } from '../../lifecycle/logger';
 import { BaseContainer } from '../containers/container';
 import { HostContainer } from '../containers/host';
-import { isAnswered } from '../containers/open-exchange';
+import { isAnswered, type OpenExchange } from '../containers/open-exchange';
 import type { HostOptions } from '../containers/options';
 import { basicStep } from '../containers/valve-plan';
 import { HostNames } from '../mapping/host-names';
-import { checkPort, Connector, createNodeServer, limitsOf } from './connector';
+import { SessionManager } from '../sessions/manager';
+import { checkPort, Connector, limitsOf } from './connector';
 import { describeServer } from './describe';
 import { inject, type InjectedResponse, type InjectOptions } from './inject';
+import { createNodeServer } from './node-server';
 import type { Limits, ServerOptions } from './options';
-import { serve } from './serve';
+import { serve, serveUpgrade } from './serve';
 import type { ContainerDescription, Server } from './server';
 
 /** The outermost container, with the connectors that feed it. */
@@ -51,6 +54,8 @@ export class Engine extends BaseContainer implements Server {
       logger,
       drainTimeoutMs,
       sessionOptions: {},
+      ignoresSlash: false,
+      lasting: new Set<OpenExchange>(),
       runtime: application,
       realm: undefined,
       httpsPort,
@@ -66,6 +71,9 @@ export class Engine extends BaseContainer implements Server {
   }
 
   readonly listener = (request: IncomingMessage, response: ServerResponse): void => serve(this, request, response);
+
+  readonly upgradeListener = (request: IncomingMessage, socket: Duplex, head: Buffer): void =>
+    serveUpgrade(this, request, socket, head);
 
   get port(): number {
     if (this.ports.length > 0) return this.ports[0];
@@ -153,6 +161,11 @@ export class Engine extends BaseContainer implements Server {
     await super.drain();
     // What has outlasted the wait is cut off here, and not waited for again by each container below.
     for (const host of this.hosts) for (const container of [host, ...host.contexts]) container.forgetRequests();
+  }
+
+  protected override async tick(): Promise<void> {
+    const managers = this.hosts.flatMap(({ contexts }) => contexts.map(({ sessions }) => sessions));
+    await Promise.all([super.tick(), SessionManager.sweep(managers)]);
   }
 
   protected compile(valves: readonly StepNode[], environment: Environment): void {

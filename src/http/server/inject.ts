@@ -47,10 +47,11 @@ export async function inject(server: Server, given: string | InjectOptions): Pro
   try {
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       request({ path: url, method, headers, createConnection: () => near }, resolve)
+        .on('upgrade', resolve)
         .on('error', reject)
         .end(payload);
     });
-    const bytes = await buffer(response);
+    const bytes = response.statusCode === 101 ? Buffer.alloc(0) : await buffer(response);
     const text = bytes.toString();
     return { status: response.statusCode!, headers: response.headers, bytes, text, json: () => JSON.parse(text) };
   } finally {

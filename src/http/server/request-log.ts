@@ -1,12 +1,20 @@
+import type { ServerResponse } from 'node:http';
 import { logError } from '../../lifecycle/logger';
 import type { BaseContainer } from '../containers/container';
 import type { OpenExchange } from '../containers/open-exchange';
-import { whenClosed } from '../exchange/send';
+import { whenClosed } from '../exchange/closing';
 
 /** The status that nginx logs for a client that left before its answer. */
 const CLIENT_LEFT = 499;
 
 type Logging = Pick<BaseContainer, 'logs' | 'logger'>;
+
+const refusals = new WeakMap<ServerResponse, number>();
+
+/** Notes the status that was written straight to the socket, in place of this response. */
+export function refusedWith(response: ServerResponse, status: number): void {
+  refusals.set(response, status);
+}
 
 /** Tells the access logs above a request when it has ended. Returns whether there are any. */
 export function watchForLogs(exchange: OpenExchange, engine: Logging, host?: Logging, context?: Logging): boolean {
@@ -16,9 +24,10 @@ export function watchForLogs(exchange: OpenExchange, engine: Logging, host?: Log
     applies(exchange),
   );
   const began = performance.now();
+  const wasAnswered = watchHeaders(response);
   countBytes(exchange);
   whenClosed(response, () => {
-    if (!response.headersSent && response.statusCode === 200) response.statusCode = CLIENT_LEFT;
+    if (!wasAnswered()) response.statusCode = refusals.get(response) ?? CLIENT_LEFT;
     const durationMs = performance.now() - began;
     for (const { owner } of logs) {
       try {
@@ -29,6 +38,20 @@ export function watchForLogs(exchange: OpenExchange, engine: Logging, host?: Log
     }
   });
   return true;
+}
+
+/** Gives a test of whether the answer began while there was somebody to get it. */
+function watchHeaders(response: ServerResponse): () => boolean {
+  const { socket } = response.req;
+  const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
+  let late = false;
+  response.writeHead = (...args: unknown[]) => {
+    // Node tells a response that its connection has closed only some turns later.
+    late = socket.writable === false;
+    return writeHead(...args);
+  };
+  // A pipelined response that never got the socket has sent nothing.
+  return () => response.headersSent && !late && (response.socket !== null || response.writableFinished);
 }
 
 function countBytes(exchange: OpenExchange): void {

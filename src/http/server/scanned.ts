@@ -32,7 +32,7 @@ export function withScanned(options: ServerOptions, classes: readonly Class<obje
   };
 
   for (const type of classes) {
-    for (const { pattern, host, context: path = '', valves } of declaredEndpoints(type)) {
+    for (const { pattern, host, context: path = '', valves, limits } of declaredEndpoints(type)) {
       const context = contextOf(type, host, path);
       const present = context.endpoints?.[pattern];
       if (present && present !== type) {
@@ -40,7 +40,7 @@ export function withScanned(options: ServerOptions, classes: readonly Class<obje
           `${nameOf(type)} and another endpoint both serve '${pattern}' in the context '${path}'. Keep one.`,
         );
       }
-      context.endpoints = { ...context.endpoints, [pattern]: { use: type as EndpointTarget, valves } };
+      context.endpoints = { ...context.endpoints, [pattern]: { use: type as EndpointTarget, valves, limits } };
     }
   }
 

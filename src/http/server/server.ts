@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
 import type { AccessDescription } from '../access/endpoint-access';
 import type { Container, Host } from '../containers/contract';
 import type { HostOptions } from '../containers/options';
@@ -21,6 +22,8 @@ export interface Server extends Container, AsyncDisposable {
   readonly hosts: readonly Host[];
   /** Serves a request of another server. It answers 503 until `start` has resolved. */
   readonly listener: (request: IncomingMessage, response: ServerResponse) => void;
+  /** The same for that server's `'upgrade'` event, which WebSockets need. */
+  readonly upgradeListener: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
   start(): Promise<void>;
   /** Refuses new connections, waits for requests in flight, and closes. It can be started again. */
   stop(): Promise<void>;

@@ -3,8 +3,8 @@ import type { Application } from '../../application/application';
 import { Runtime } from '../../application/runtime';
 import type { ValveEntry } from '../containers/options';
 import { planValves, refuseAccessValves } from '../containers/valve-plan';
+import { whenClosed } from '../exchange/closing';
 import type { Exchange } from '../exchange/exchange';
-import { whenClosed } from '../exchange/send';
 import type { Middleware } from '../valves/middleware';
 import { Engine } from './engine';
 

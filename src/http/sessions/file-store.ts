@@ -1,10 +1,12 @@
-import { mkdir, open, readdir, readFile, rename, rm } from 'node:fs/promises';
+import { mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { checkKeys, invalidOption } from '../../errors/options';
 import type { SessionStore, StoredSession } from './store';
 
 const VERSION = 1;
 const KEY = /^[0-9a-f]{64}$/;
+/** A write takes far less, even that of a process which is still stopping. */
+const ABANDONED_MS = 60_000;
 
 /**
  * Keeps each session in a file, so sessions survive a restart. A directory serves one process.
@@ -55,9 +57,9 @@ export function fileSessionStore(options: { readonly directory: string }): Sessi
     async sweep(now) {
       const expired = [];
       for (const name of (await readdir(directory).catch(unlessMissing)) ?? []) {
-        const key = name.slice(0, -'.json'.length);
-        const session =
-          KEY.test(key) && name.endsWith('.json') && (await removeIf(key, ({ expiresAt }) => expiresAt <= now));
+        const [, key, temporary] = /^([0-9a-f]{64})\.json(\.tmp)?$/.exec(name) ?? [];
+        if (temporary) await withFile(key, (file) => removeAbandoned(`${file}.tmp`, now));
+        const session = key && !temporary && (await removeIf(key, ({ expiresAt }) => expiresAt <= now));
         if (session) expired.push({ key, data: session.data });
       }
       return expired;
@@ -99,6 +101,12 @@ async function write(file: string, session: StoredSession): Promise<void> {
     await handle.close();
   }
   await rename(`${file}.tmp`, file);
+}
+
+/** Removes what a crash left half written. */
+async function removeAbandoned(file: string, now: number): Promise<void> {
+  const found = await stat(file).catch(unlessMissing);
+  if (found && found.mtimeMs < now - ABANDONED_MS) await rm(file, { force: true });
 }
 
 function unlessMissing(error: NodeJS.ErrnoException): undefined {

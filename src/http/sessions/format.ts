@@ -5,20 +5,21 @@ export type Contents = Record<'values' | 'own', Map<string, unknown>>;
 
 const VERSION = 1;
 
-export function encode({ values, own }: Contents): string {
-  return JSON.stringify({ version: VERSION, values: [...values], own: [...own] });
+/** `place` names the host and context, so that a sweep can tell whose session has expired. */
+export function encode({ values, own }: Contents, place?: string): string {
+  return JSON.stringify({ version: VERSION, values: [...values], own: [...own], place });
 }
 
 /** Throws for data that is corrupt or from a later version. */
-export function decode(data: string): Contents {
-  const { version, values, own } = JSON.parse(data) as { version?: unknown; values?: unknown; own?: unknown };
+export function decode(data: string): Contents & { readonly place: unknown } {
+  const { version, values, own, place } = JSON.parse(data) as Record<string, unknown>;
   if (version !== VERSION || !Array.isArray(values) || !Array.isArray(own)) {
     throw new PipeweaveError(
       'PW_SESSION',
       `A stored session has format ${String(version)}; this release reads ${VERSION}.`,
     );
   }
-  return { values: new Map(values), own: new Map(own) };
+  return { values: new Map(values), own: new Map(own), place };
 }
 
 /** Refuses what JSON would silently change or drop. */
@@ -26,7 +27,9 @@ export function checkStorable(value: unknown, path: string, parents: readonly un
   if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) return;
   const prototype: unknown = typeof value === 'object' ? Object.getPrototypeOf(value) : undefined;
   const isArray = Array.isArray(value);
-  if ((!isArray && prototype !== Object.prototype && prototype !== null) || parents.includes(value)) {
+  // A plain object of another realm, as under Jest, has that realm's Object.prototype.
+  const isPlain = prototype === null || (prototype !== undefined && Object.getPrototypeOf(prototype) === null);
+  if ((!isArray && !isPlain) || parents.includes(value)) {
     const fix = 'Store plain objects, arrays, strings, finite numbers, booleans and null, with no cycle.';
     throw new PipeweaveError('PW_SESSION', `The session value ${path} cannot be stored as JSON. ${fix}`);
   }

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { parse, serialize, type SerializeOptions } from 'cookie';
 import { invalidOption } from '../../errors/options';
+import { keepCookie } from '../exchange/cookies';
 
 /** A client sends one cookie for each enclosing context, so a few are normal and many are not. */
 const MOST_COOKIES = 8;
@@ -24,7 +25,7 @@ export function idsIn(request: IncomingMessage, name: string): string[] {
     .slice(0, MOST_COOKIES);
 }
 
-/** Sets an HttpOnly cookie in place of any that the response has under its name. Without an id it clears it. */
+/** Sets an HttpOnly cookie that outlasts the application's own. Without an id it clears it. */
 export function setIdCookie(
   response: ServerResponse,
   name: string,
@@ -32,9 +33,5 @@ export function setIdCookie(
   options: SerializeOptions,
 ): void {
   if (response.headersSent) return;
-  const others = [response.getHeader('set-cookie') ?? []].flat().map(String);
-  response.setHeader('Set-Cookie', [
-    ...others.filter((cookie) => !cookie.startsWith(`${name}=`)),
-    serialize(name, id ?? '', { ...options, httpOnly: true, ...(!id && { maxAge: 0 }) }),
-  ]);
+  keepCookie(response, serialize(name, id ?? '', { ...options, httpOnly: true, ...(!id && { maxAge: 0 }) }));
 }

@@ -1,13 +1,16 @@
 import { createHash } from 'node:crypto';
-import { checkChoice, checkKeys, checkMs } from '../../errors/options';
+import { groupBy } from '../../engine/plan/group-by';
+import { checkChoice, checkKeys, invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { logError, type Logger } from '../../lifecycle/logger';
+import { cookiePathOf } from '../exchange/cookies';
 import type { ExchangeInsides } from '../exchange/exchange';
 import type { Session, SessionEvent } from '../exchange/session';
 import { checkCookieName, idsIn, setIdCookie } from './id-cookie';
 import { memorySessionStore } from './memory-store';
 import { newSessionId, OpenSession, type Carrier } from './open-session';
 import { Records } from './records';
+import { holdEnd } from './saving';
 import type { SessionStore } from './store';
 
 export interface SessionOptions {
@@ -22,7 +25,9 @@ export interface SessionOptions {
   readonly onEvent?: (event: SessionEvent) => unknown;
 }
 
-/** The sessions of one context, which calls `open` for `exchange.session()` and `tick` on its periodic tick. */
+const MOST_IDLE_MS = 100 * 366 * 86_400_000;
+
+/** The sessions of one context, which calls `open` for `exchange.session()`. */
 export class SessionManager {
   readonly idleTimeoutMs: number;
   /** Awaited when a request destroys its session, wherever in the chain it does so. */
@@ -31,12 +36,23 @@ export class SessionManager {
   private readonly cookieName: string;
   private readonly sameSite: NonNullable<SessionOptions['sameSite']>;
 
-  constructor(options: SessionOptions, logger: () => Logger) {
+  /** `place` is the host's name and the context's path, on two lines. */
+  constructor(options: SessionOptions, place: string, logger: () => Logger) {
     checkKeys('sessions', options, ['store', 'idleTimeoutMs', 'cookieName', 'sameSite', 'onEvent']);
-    this.idleTimeoutMs = checkMs('sessions.idleTimeoutMs', options.idleTimeoutMs ?? 30 * 60_000, 1);
-    this.records = new Records(options.store ?? memorySessionStore(), this.idleTimeoutMs, options.onEvent, logger);
+    this.idleTimeoutMs = checkIdleTimeout(options.idleTimeoutMs ?? 30 * 60_000);
+    const store = options.store ?? memorySessionStore();
+    this.records = new Records(store, this.idleTimeoutMs, options.onEvent, logger, place);
     this.sameSite = checkChoice('sessions.sameSite', options.sameSite ?? 'lax', ['lax', 'strict', 'none']);
     this.cookieName = checkCookieName(options.cookieName ?? 'PWSESSION');
+  }
+
+  /** Sweeps each of their stores once, however many of them share it. */
+  static async sweep(managers: readonly SessionManager[]): Promise<void> {
+    const all = managers.map(({ records }) => records);
+    const sweeps = [...groupBy(all, ({ store }) => store).values()].map(([first]) =>
+      first.sweep(all).catch((error: unknown) => logError(first.logger(), error, 'Sessions could not be swept.')),
+    );
+    await Promise.all(sweeps);
   }
 
   /** Calls queue up, so two at once make one session. */
@@ -57,14 +73,15 @@ export class SessionManager {
     if (contents && (await this.records.delete(key))) this.records.tell('destroyed', key, contents.values);
   }
 
-  tick(): Promise<void> {
-    return this.records.sweep();
-  }
-
   private async find(exchange: ExchangeInsides, carrier: Carrier): Promise<Session | undefined> {
     for (const id of idsIn(exchange.request, this.cookieName)) {
-      const contents = await this.records.load(carrier.keyOf(id));
-      if (contents) return this.attach(exchange, new OpenSession(id, false, contents, this.records, carrier));
+      const key = carrier.keyOf(id);
+      const contents = await this.records.load(key);
+      if (!contents) continue;
+      // It must last until its request first renews it.
+      const endsSoon = contents.expiresAt - Date.now() < this.idleTimeoutMs / 2;
+      if (endsSoon && !(await this.records.change(key, () => {}))) continue;
+      return this.attach(exchange, new OpenSession(id, false, contents, this.records, carrier));
     }
     return undefined;
   }
@@ -81,39 +98,24 @@ export class SessionManager {
     return this.attach(exchange, new OpenSession(id, true, contents, this.records, carrier));
   }
 
-  /** Holds the response's `end` back until the session is saved, so the client's next request finds it. */
   private attach(exchange: ExchangeInsides, session: OpenSession): Session {
-    const { response } = exchange;
-    const end = response.end.bind(response) as (...args: unknown[]) => unknown;
-    exchange.sessionState!.id = session.id;
+    const state = exchange.sessionState!;
+    state.id = session.id;
     session.beforeDestroy = async () => this.beforeDestroy?.(exchange, session);
-    let called = false;
-    const fail = (error: unknown): void => {
-      logError(this.records.logger(), error, 'A session could not be saved, so its response was not sent.');
-      if (response.headersSent) return void response.destroy();
-      for (const name of response.getHeaderNames()) if (name !== 'set-cookie') response.removeHeader(name);
-      response.statusCode = error instanceof PipeweaveError && error.code === 'PW_STORE_UNAVAILABLE' ? 503 : 500;
-      end();
-    };
-    const held = (...args: unknown[]): typeof response => {
-      if (called) return response;
-      called = exchange.ending = true;
-      session
-        .save()
-        .then(() => end(...args))
-        .catch(fail);
-      return response;
-    };
-    response.end = held as typeof response.end;
+    // Nothing would save one that is asked for this late.
+    if (exchange.over || exchange.ending || exchange.response.writableEnded) return session;
+    if (!state.current) holdEnd(exchange);
+    state.current = session;
+    session.hold();
     return session;
   }
 
   private carrierOf(exchange: ExchangeInsides): Carrier {
-    const { response, hostName, contextPath } = exchange;
+    const { response } = exchange;
     const { cookieName, sameSite } = this;
     return {
       // A hash, so that what leaks from a store opens no session, and one context's id is nothing to another.
-      keyOf: (id) => createHash('sha256').update(`${hostName}\n${contextPath}\n${id}`).digest('hex'),
+      keyOf: (id) => createHash('sha256').update(`${this.records.place}\n${id}`).digest('hex'),
       checkInTime() {
         if (!response.headersSent && !exchange.ending) return;
         throw new PipeweaveError(
@@ -123,9 +125,15 @@ export class SessionManager {
       },
       carry(id) {
         exchange.sessionState!.id = id;
-        const path = (exchange.mountPath + encodeURI(contextPath)).replaceAll(';', '%3B') || '/';
+        const path = cookiePathOf(exchange);
         setIdCookie(response, cookieName, id, { path, sameSite, secure: exchange.secure || sameSite === 'none' });
       },
     };
   }
+}
+
+/** It is no timer's delay, so it may be longer than one can hold. */
+function checkIdleTimeout(ms: number): number {
+  if (typeof ms === 'number' && ms >= 1 && ms <= MOST_IDLE_MS) return ms;
+  throw invalidOption(`sessions.idleTimeoutMs must be from 1 millisecond to 100 years, not ${String(ms)}.`);
 }

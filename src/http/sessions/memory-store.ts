@@ -14,8 +14,8 @@ export function memorySessionStore(options: { readonly maxSessions?: number } = 
   const max = checkCount('maxSessions', options.maxSessions ?? 100_000);
   const sessions = new Map<string, StoredSession>();
   return {
-    async create(key, session) {
-      if (sessions.size >= max) {
+    async create(key, session, replaces) {
+      if (sessions.size >= max && (replaces === undefined || !sessions.has(replaces))) {
         const fix = 'Raise maxSessions, lower idleTimeoutMs, or use another store.';
         throw new PipeweaveError('PW_STORE_UNAVAILABLE', `There are already ${max} sessions in memory. ${fix}`);
       }

@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
+import { HttpError } from '../../errors/http-error';
 import { PipeweaveError } from '../../errors/pipeweave-error';
+import { logError } from '../../lifecycle/logger';
 import type { Exchange } from '../exchange/exchange';
 import type { Session } from '../exchange/session';
 import { checkStorable, type Contents } from './format';
@@ -23,14 +25,24 @@ export function sessionOf(exchange: Exchange): Promise<OpenSession | undefined> 
   return exchange.session({ create: false }) as Promise<OpenSession | undefined>;
 }
 
+/** The longest delay that a timer can hold is about 24 days. */
+const MOST_RENEWAL_MS = 86_400_000;
+
 /** One request's view of a session. It saves only what it changed, so overlapping requests keep each other's work. */
 export class OpenSession implements Session {
+  /** True once it is destroyed, or its response has ended. */
   ended = false;
   /** Awaited by `destroy` before anything is removed. */
   beforeDestroy: (() => Promise<void>) | undefined;
   private readonly values: Contents['values'];
   private own: Contents['own'];
-  private readonly loaded: ReadonlyMap<string, string>;
+  /** The JSON of each value as the store was last known to hold it. */
+  private readonly saved: Map<string, string>;
+  /** Set while a request has it that will save it. */
+  private renewal: NodeJS.Timeout | undefined;
+  private closing: Promise<void> | undefined;
+  /** Its writes go one at a time, so none is lost to a change of id that the request did not await. */
+  private lastWrite: Promise<unknown> = Promise.resolve();
 
   constructor(
     public id: string,
@@ -41,7 +53,11 @@ export class OpenSession implements Session {
   ) {
     this.values = values;
     this.own = own;
-    this.loaded = new Map([...values].map(([name, value]) => [name, JSON.stringify(value)]));
+    this.saved = new Map([...values].map(([name, value]) => [name, JSON.stringify(value)]));
+  }
+
+  get key(): string {
+    return this.carrier.keyOf(this.id);
   }
 
   get<T>(name: string): T | undefined {
@@ -49,41 +65,56 @@ export class OpenSession implements Session {
   }
 
   set(name: string, value: unknown): void {
-    if (value === undefined) return this.delete(name);
-    this.checkOpen();
-    checkStorable(value, name);
-    this.values.set(name, value);
+    if (this.ended || !this.renewal) throw hasEnded();
+    if (value !== undefined) checkStorable(value, name);
+    put(this.values, name, value);
   }
 
   delete(name: string): void {
-    this.checkOpen();
-    this.values.delete(name);
+    this.set(name, undefined);
+  }
+
+  async update<T>(name: string, change: (value: T | undefined) => T): Promise<T> {
+    if (this.ended) throw hasEnded();
+    return this.inTurn(async () => {
+      const seen = this.textOf(name);
+      let next!: T;
+      const alive = await this.records.change(this.key, ({ values }) => {
+        // What this request has set and not yet saved comes first, as it would at the end.
+        next = change(seen === this.saved.get(name) ? values.get(name) : seen && JSON.parse(seen));
+        if (next !== undefined) checkStorable(next, name);
+        put(values, name, next);
+      });
+      if (!alive) throw overtaken();
+      if (this.textOf(name) === seen) put(this.values, name, next);
+      put(this.saved, name, JSON.stringify(next));
+      return next;
+    });
   }
 
   async changeId(): Promise<void> {
-    this.checkOpen();
+    if (this.ended) throw hasEnded();
     this.carrier.checkInTime();
-    const old = this.key;
-    const id = newSessionId();
-    const current = await this.records.load(old);
-    // Whoever knew the old id may know its CSRF tokens too, so they stay behind.
-    const own = new Map([...(current?.own ?? [])].filter(([name]) => name === 'owner'));
-    if (current) await this.records.create(this.carrier.keyOf(id), { values: current.values, own });
-    if (!current || !(await this.records.delete(old))) {
-      await this.records.delete(this.carrier.keyOf(id));
-      this.ended = true;
-      this.checkOpen();
-    }
-    this.id = id;
-    this.own = own;
-    this.carrier.carry(id);
-    this.records.tell('id-changed', this.key, this.values);
+    return this.inTurn(async () => {
+      const id = newSessionId();
+      // Whoever knew the old id may know its CSRF tokens too, so they stay behind.
+      const keep = (own: Contents['own']): Contents['own'] => new Map([...own].filter(([name]) => name === 'owner'));
+      const moved = await this.records.move(this.key, this.carrier.keyOf(id), keep);
+      if (!moved) {
+        this.end();
+        throw hasEnded();
+      }
+      this.id = id;
+      this.own = moved.own;
+      this.carrier.carry(id);
+      this.records.tell('id-changed', this.key, this.values);
+    });
   }
 
   async destroy(): Promise<void> {
     await this.beforeDestroy?.();
-    const existed = await this.records.delete(this.key);
-    this.ended = true;
+    const existed = await this.inTurn(() => this.records.delete(this.key));
+    this.end();
     this.carrier.carry(undefined);
     if (existed) this.records.tell('destroyed', this.key, this.values);
   }
@@ -96,36 +127,85 @@ export class OpenSession implements Session {
   /** Changes one of those at once and atomically. `change` may be called more than once, and `undefined` removes. */
   async changeOwn<T>(name: string, change: (value: T | undefined) => T | undefined): Promise<boolean> {
     if (this.ended) return false;
-    return this.records.change(this.key, ({ own }) => {
-      const value = change(own.get(name) as T | undefined);
-      if (value === undefined) own.delete(name);
-      else own.set(name, value);
-      this.own = own;
-    });
-  }
-
-  /** Comparing texts also finds a change made inside an object that `get` gave. */
-  async save(): Promise<void> {
-    if (this.ended) return;
-    this.ended = true;
-    for (const [name, value] of this.values) checkStorable(value, name);
-    const changed = [...this.values].filter(([name, value]) => JSON.stringify(value) !== this.loaded.get(name));
-    const removed = [...this.loaded.keys()].filter((name) => !this.values.has(name));
-    await this.records.change(this.key, ({ values }) => {
-      for (const [name, value] of changed) values.set(name, value);
-      for (const name of removed) values.delete(name);
-    });
-  }
-
-  get key(): string {
-    return this.carrier.keyOf(this.id);
-  }
-
-  private checkOpen(): void {
-    if (!this.ended) return;
-    throw new PipeweaveError(
-      'PW_SESSION',
-      'This session was destroyed, or its response has ended. Change it before either.',
+    return this.inTurn(() =>
+      this.records.change(this.key, ({ own }) => {
+        put(own, name, change(own.get(name) as T | undefined));
+        this.own = own;
+      }),
     );
   }
+
+  /** Lets its request change it, and keeps it from expiring until `close`. */
+  hold(): void {
+    const renew = (): void => {
+      this.inTurn(() => this.records.change(this.key, () => {})).catch((error: unknown) =>
+        logError(this.records.logger(), error, 'A session could not be renewed during its request.'),
+      );
+    };
+    this.renewal = setInterval(renew, Math.min(this.records.idleTimeoutMs / 4, MOST_RENEWAL_MS)).unref();
+  }
+
+  /** Saves what has changed so far. */
+  async save(): Promise<void> {
+    if (!this.ended && this.changes().size > 0) await this.inTurn(() => this.write());
+  }
+
+  /** Saves and renews it for the last time. Only the first caller hears of a failure. */
+  close(): Promise<void> {
+    if (this.ended) return this.closing ?? Promise.resolve();
+    this.end();
+    const written = this.inTurn(() => this.write());
+    this.closing = written.catch(() => {});
+    return written;
+  }
+
+  private async write(): Promise<void> {
+    const changes = this.changes();
+    const alive = await this.records.change(this.key, ({ values }) => {
+      for (const [name, text] of changes) put(values, name, text && JSON.parse(text));
+    });
+    for (const [name, text] of changes) put(this.saved, name, text);
+    if (!alive && changes.size > 0) throw overtaken();
+  }
+
+  /** The JSON of each changed value. Comparing texts also finds a change made inside an object that `get` gave. */
+  private changes(): Map<string, string | undefined> {
+    for (const [name, value] of this.values) checkStorable(value, name);
+    const changes = new Map<string, string | undefined>();
+    for (const name of [...this.values.keys(), ...this.saved.keys()]) {
+      const text = this.textOf(name);
+      if (text !== this.saved.get(name)) changes.set(name, text);
+    }
+    return changes;
+  }
+
+  private textOf(name: string): string | undefined {
+    return JSON.stringify(this.values.get(name));
+  }
+
+  private inTurn<T>(write: () => Promise<T>): Promise<T> {
+    const written = this.lastWrite.then(write);
+    this.lastWrite = written.catch(() => {});
+    return written;
+  }
+
+  private end(): void {
+    this.ended = true;
+    clearInterval(this.renewal);
+  }
+}
+
+function put<T>(map: Map<string, T>, name: string, value: T | undefined): void {
+  if (value === undefined) map.delete(name);
+  else map.set(name, value);
+}
+
+function hasEnded(): PipeweaveError {
+  const message = 'This session was destroyed, or its response has ended. Change it before either.';
+  return new PipeweaveError('PW_SESSION', message);
+}
+
+/** The write does not follow the session to its new id, where whoever knew the old one must not reach. */
+function overtaken(): HttpError {
+  return new HttpError(409, 'The session ended or was renewed during this request, so nothing was saved. Try again.');
 }

@@ -4,23 +4,30 @@ import type { SessionEvent } from '../exchange/session';
 import { decode, encode, type Contents } from './format';
 import type { SessionStore } from './store';
 
+/** The own value of a session that has gone to another key, for the moment until it is deleted. */
+const MOVED = 'moved';
+
 /** Reads and changes sessions in a store, and tells the listener. */
 export class Records {
   constructor(
-    private readonly store: SessionStore,
-    private readonly idleTimeoutMs: number,
+    readonly store: SessionStore,
+    readonly idleTimeoutMs: number,
     private readonly listener: ((event: SessionEvent) => unknown) | undefined,
     readonly logger: () => Logger,
+    /** The host and context whose sessions these are. */
+    readonly place?: string,
   ) {}
 
-  create(key: string, contents: Contents): Promise<void> {
-    return this.ask((store) => store.create(key, { data: encode(contents), expiresAt: this.expiry, revision: 1 }));
+  create(key: string, contents: Contents, replaces?: string): Promise<void> {
+    const session = { data: encode(contents, this.place), expiresAt: this.expiry, revision: 1 };
+    return this.ask((store) => store.create(key, session, replaces));
   }
 
   async load(key: string): Promise<(Contents & { revision: number; expiresAt: number }) | undefined> {
     const stored = await this.ask((store) => store.load(key));
     const contents = stored && stored.expiresAt > Date.now() ? this.read(key, stored.data) : undefined;
-    return contents && { ...contents, revision: stored!.revision, expiresAt: stored!.expiresAt };
+    if (!contents || contents.own.has(MOVED)) return undefined;
+    return { ...contents, revision: stored!.revision, expiresAt: stored!.expiresAt };
   }
 
   /** Applies `change` to the session as it now stands, and renews it. False if it is gone, which it then stays. */
@@ -29,7 +36,7 @@ export class Records {
     for (let loaded = await this.load(key); loaded; loaded = await this.load(key)) {
       change(loaded);
       const next = {
-        data: encode(loaded),
+        data: encode(loaded, this.place),
         expiresAt: Math.max(loaded.expiresAt, this.expiry),
         revision: loaded.revision + 1,
       };
@@ -38,16 +45,37 @@ export class Records {
     return false;
   }
 
+  /** Moves a session to another key, with the own values that `keep` gives. Nothing if it is gone. */
+  async move(from: string, to: string, keep: (own: Contents['own']) => Contents['own']): Promise<Contents | undefined> {
+    const data = encode({ values: new Map(), own: new Map([[MOVED, true]]) });
+    for (let loaded = await this.load(from); loaded; loaded = await this.load(from)) {
+      const moved = { values: loaded.values, own: keep(loaded.own) };
+      await this.create(to, moved, from);
+      // A delete cannot tell that a write came between, and an update can.
+      const marker = { data, expiresAt: loaded.expiresAt, revision: loaded.revision + 1 };
+      if ((await this.ask((store) => store.update(from, marker))) && (await this.delete(from))) return moved;
+      await this.delete(to);
+    }
+    return undefined;
+  }
+
   delete(key: string): Promise<boolean> {
     return this.ask((store) => store.delete(key));
   }
 
-  async sweep(): Promise<void> {
-    for (const { key, data } of await this.ask((store) => store.sweep(Date.now()))) {
-      if (!this.listener) continue;
+  /** Sweeps the store, and tells each session's own listener among `all`. */
+  async sweep(all: readonly Records[]): Promise<void> {
+    const expired = await this.ask((store) => store.sweep(Date.now()));
+    const listening = all.filter(({ listener }) => listener);
+    if (listening.length === 0) return;
+    for (const { key, data } of expired) {
       const contents = this.read(key, data);
       // Single sign-on may keep its entries in the same store, and they are no sessions.
-      if (!contents?.own.has('signOn')) this.tell('expired', key, contents?.values ?? new Map());
+      if (contents?.own.has('signOn') || contents?.own.has(MOVED)) continue;
+      // One from before sessions named their place can only be told to some context of its store.
+      const place = contents?.place;
+      const owner = listening.find((other) => (place ? other.place === place : other.store === this.store));
+      owner?.tell('expired', key, contents?.values ?? new Map());
     }
   }
 
@@ -60,7 +88,7 @@ export class Records {
     return Math.ceil(Date.now() + this.idleTimeoutMs);
   }
 
-  private read(key: string, data: string): Contents | undefined {
+  private read(key: string, data: string): ReturnType<typeof decode> | undefined {
     try {
       return decode(data);
     } catch (cause) {

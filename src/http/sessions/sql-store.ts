@@ -6,7 +6,7 @@ export interface SqlSessionStoreOptions {
   readonly query: SqlQuery;
   /** Default `'postgres'`. */
   readonly dialect?: SqlDialect;
-  /** Default `'pipeweave_sessions'`. It is created if it is missing. */
+  /** Default `'pipeweave_sessions'`. It is created if it is missing, and so is its index. */
   readonly table?: string;
 }
 
@@ -19,7 +19,9 @@ export interface SqlSessionStoreOptions {
 export function sqlSessionStore(options: SqlSessionStoreOptions): SessionStore {
   checkKeys('sqlSessionStore()', options, ['query', 'dialect', 'table']);
   const client = new SqlClient('sqlSessionStore()', options.query, options.dialect);
-  const table = client.table('table', options.table ?? 'pipeweave_sessions');
+  const name = options.table ?? 'pipeweave_sessions';
+  const table = client.table('table', name);
+  const index = client.column('table', `${name.split('.').at(-1)!.slice(0, 52)}_expires_at`);
   const [p1, p2, p3, p4, p5] = [1, 2, 3, 4, 5].map((position) => client.placeholder(position));
   const text = client.dialect === 'mysql' ? 'LONGTEXT' : 'TEXT';
   const columns = `session_key VARCHAR(64) PRIMARY KEY, data ${text} NOT NULL, expires_at BIGINT NOT NULL, revision BIGINT NOT NULL`;
@@ -33,8 +35,13 @@ export function sqlSessionStore(options: SqlSessionStoreOptions): SessionStore {
       options
         .query(`CREATE TABLE IF NOT EXISTS ${table} (${columns})`, [])
         .catch((error: unknown) => look().catch(() => Promise.reject(error)));
+    // MySQL has no IF NOT EXISTS for an index. Where there is one, or the account may not make it, all else works.
+    const unlessThere = client.dialect === 'mysql' ? '' : 'IF NOT EXISTS ';
+    const addIndex = (): Promise<unknown> =>
+      options.query(`CREATE INDEX ${unlessThere}${index} ON ${table} (expires_at)`, []).catch(() => {});
     return (ready ??= look()
       .catch(create)
+      .then(addIndex)
       .catch((error: unknown) => {
         ready = undefined;
         throw error;

@@ -9,7 +9,8 @@ export interface StoredSession {
 
 /** Keeps sessions under keys of 64 hex digits. It throws only when it is out of order, which answers 503. */
 export interface SessionStore {
-  create(key: string, session: StoredSession): Promise<void>;
+  /** `replaces` is the key of a session that is about to be deleted, so a store that is full has room. */
+  create(key: string, session: StoredSession, replaces?: string): Promise<void>;
   /** Gives an expired session too, until it is swept. */
   load(key: string): Promise<StoredSession | undefined>;
   /** Atomically replaces the revision before `session.revision`. False if the key is gone or holds another. */

@@ -2,7 +2,7 @@ import { createHmac, randomBytes } from 'node:crypto';
 import { reject } from '../../contract/verdict';
 import { HttpError } from '../../errors/http-error';
 import { isSame } from '../access/is-same';
-import type { Exchange } from '../exchange/exchange';
+import type { Exchange, ExchangeInsides } from '../exchange/exchange';
 import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 import { sessionOf, type OpenSession } from '../sessions/open-session';
 
@@ -23,6 +23,7 @@ interface Tokens {
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 const MOST_UNSPENT = 50;
+const MOST_PEEKED_BYTES = 2 ** 20;
 
 /**
  * Refuses with 403 any request but GET, HEAD and OPTIONS that lacks a `csrfToken` of its own session.
@@ -41,8 +42,7 @@ export function csrf(options: CsrfOptions = {}): Valve {
     const { headers } = exchange.request;
     const session = await sessionOf(exchange);
     if (!session) return false;
-    const isForm = /^application\/x-www-form-urlencoded\b/i.test(headers['content-type'] ?? '');
-    const token = String(headers[headerName.toLowerCase()] ?? (isForm ? (await exchange.form()).get(fieldName) : ''));
+    const token = String(headers[headerName.toLowerCase()] ?? (await fieldOf(exchange, fieldName)));
     const [nonce] = token.split('.');
     let genuine = false;
     const alive = await session.changeOwn<Tokens>('csrf', (tokens = fresh()) => {
@@ -78,6 +78,19 @@ export async function csrfToken(exchange: Exchange): Promise<string> {
   });
   if (!alive) throw new HttpError(409, 'The session has ended. Load the page again.');
   return token;
+}
+
+async function fieldOf(exchange: Exchange, name: string): Promise<string | null | undefined> {
+  const { request } = exchange;
+  const type = request.headers['content-type'] ?? '';
+  if (/^application\/x-www-form-urlencoded\b/i.test(type)) return (await exchange.form()).get(name);
+  if (!/^multipart\/form-data\b/i.test(type)) return undefined;
+  if (request.readableEnded && 'body' in request) return (await exchange.form()).get(name);
+  // An upload is checked before its parser has stored any of it. A false find does no harm, since it is not signed.
+  const start = (await (exchange as ExchangeInsides).peek(MOST_PEEKED_BYTES)).toString('latin1');
+  const part = start.indexOf(`; name="${Buffer.from(name).toString('latin1')}"\r\n`);
+  const value = part === -1 ? -1 : start.indexOf('\r\n\r\n', part);
+  return value === -1 ? undefined : start.slice(value + '\r\n\r\n'.length).split('\r\n', 1)[0];
 }
 
 function fresh(): Tokens {

@@ -68,7 +68,8 @@ export function formAuth(options: FormAuthOptions): Valve {
     const { location, method, request } = exchange;
     // Replaying another site's post after the login would give it the cookie that the browser had withheld.
     // One that was forwarded here has been acted on already.
-    const body = isRead(exchange) || exchange.forwarded || isCrossSite(exchange) ? undefined : await exchange.bytes();
+    const body =
+      isRead(exchange) || exchange.forwarded || isCrossSite(exchange) ? undefined : await exchange.bytesIfUnread();
     if (!body) return { location, method: 'GET' };
     if (body.length > savedBodyBytes) {
       throw new HttpError(413, 'This is too large to keep while you sign in. Sign in, and then send it again.');

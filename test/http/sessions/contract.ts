@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { SessionStore } from 'pipeweave/http';
 import { expect, it } from 'vitest';
+import { cookieOf, site } from '../../support/site';
 
 export const newKey = () => randomBytes(32).toString('hex');
 export const stored = (data = 'x', revision = 1, expiresAt = 4e12) => ({ data, expiresAt, revision });
@@ -20,6 +21,17 @@ export function sessionStoreContract(open: () => SessionStore) {
     const won = await Promise.all([...'abcde'].map((data) => store.update(key, stored(data, 2))));
     expect(won.filter(Boolean)).toHaveLength(1);
     expect(await store.load(key)).toEqual(stored('abcde'[won.indexOf(true)], 2));
+  });
+
+  it('loses none of the updates of overlapping requests', async () => {
+    const count = async (exchange) => (await exchange.session()).update('count', (before = 0) => before + 1);
+    const { send, text } = await site(
+      { sessions: { store: open() }, endpoints: { '/': count } },
+      { tickIntervalMs: 1e6 },
+    );
+    const cookie = cookieOf(await send('/'));
+    const counts = await Promise.all(Array.from({ length: 8 }, () => text('/', cookie)));
+    expect(counts.toSorted().join('')).toBe('23456789');
   });
 
   it('never brings back what was deleted', async () => {

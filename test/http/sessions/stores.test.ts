@@ -23,6 +23,16 @@ describe('file', () => {
     },
   );
 
+  it('sweeps a half-written file once nothing can be writing it', async () => {
+    const directory = emptyDirectory();
+    const store = fileSessionStore({ directory });
+    for (const name of [`${newKey()}.json.tmp`, 'notes.tmp']) writeFileSync(join(directory, name), '{');
+    await store.sweep(Date.now());
+    expect(readdirSync(directory)).toHaveLength(2);
+    await store.sweep(Date.now() + 120_000);
+    expect(readdirSync(directory)).toEqual(['notes.tmp']);
+  });
+
   it('takes no path for a key', async () => {
     await expect(fileSessionStore({ directory: emptyDirectory() }).load('../x')).rejects.toThrow('64 hex digits');
   });
@@ -32,4 +42,13 @@ describe('SQL on PGlite', () => {
   const database = new PGlite();
   afterAll(() => database.close());
   sessionStoreContract(() => sqlSessionStore({ query: (sql, values) => database.query(sql, values) }));
+
+  it('adds an index for the sweep to a table that has none', async () => {
+    await database.exec(
+      'CREATE TABLE old (session_key TEXT PRIMARY KEY, data TEXT, expires_at BIGINT, revision BIGINT)',
+    );
+    await sqlSessionStore({ query: (sql, values) => database.query(sql, values), table: 'public.old' }).sweep(0);
+    const { rows } = await database.query("SELECT indexdef FROM pg_indexes WHERE tablename = 'old'");
+    expect(rows).toContainEqual({ indexdef: expect.stringContaining('(expires_at)') });
+  });
 });
