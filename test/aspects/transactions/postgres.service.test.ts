@@ -7,7 +7,8 @@ import { boom, SCHEMA, shopOn, transactionContract } from './contract';
 import { LIBRARIES, type PooledLibrary } from './libraries';
 
 const postgres = await startPostgres();
-const admin = new pg.Pool(postgres.connection);
+// A pool's end() does not wait for its sockets, so the server may yet end them.
+const admin = new pg.Pool(postgres.connection).on('error', () => {});
 await admin.query(SCHEMA);
 await admin.query('CREATE DATABASE other');
 afterAll(() => admin.end().then(postgres.close));
