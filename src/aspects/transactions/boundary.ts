@@ -27,7 +27,6 @@ export class Boundary<Result> {
   private result: Result | undefined;
   private isOver = false;
   private failure: Failure | undefined;
-  private answer!: Promise<Failure | undefined>;
   private failEarly!: (error: unknown) => void;
 
   constructor(
@@ -41,40 +40,44 @@ export class Boundary<Result> {
     this.hooks = parent?.transaction.hooks ?? new Hooks(caller.logger);
   }
 
+  // Not async, since every promise is dear once async hooks are on.
   run(open: Open): Promise<Result> {
     return new Promise((resolve, reject) => {
       this.failEarly = reject;
+      const finish = (refusal?: Failure): void => {
+        const failure = this.conclude(refusal);
+        const settle = (): void => (failure ? reject(failure.error) : resolve(this.result as Result));
+        if (this.parent || this.hooks.waiting.length === 0) settle();
+        else void this.hooks.run().then(settle);
+      };
       withinScopes(this.outside, () => {
-        this.answer = this.ask(open);
-        void this.answer.then((failure) => {
-          const settle = (): void => (failure ? reject(failure.error) : resolve(this.result as Result));
-          if (this.parent || this.hooks.waiting.length === 0) settle();
-          else void this.hooks.run().then(settle);
-        });
+        this.ask(open).then(
+          () => finish(),
+          (error: unknown) => finish({ error }),
+        );
       });
     });
   }
 
-  private async ask(open: Open): Promise<Failure | undefined> {
-    let refusal: Failure | undefined;
+  private ask(open: Open): Promise<unknown> {
+    const work = (client: unknown): Promise<void> => {
+      // A pool may call back from the async context of a connection's last user, with that user's run and roles.
+      // Otherwise the context is kept, since a library may have put something of its own in it.
+      if (currentScopes() === this.outside) return this.attempt(client);
+      return this.context.runInAsyncScope(this.attempt, this, client);
+    };
     try {
-      await open((client) => {
-        // A pool may call back from the async context of a connection's last user, with that user's run and roles.
-        // Otherwise the context is kept, since a library may have put something of its own in it.
-        if (currentScopes() === this.outside) return this.attempt(client);
-        return this.context.runInAsyncScope(this.attempt, this, client);
-      });
+      return Promise.resolve(open(work));
     } catch (error) {
-      refusal = { error };
+      return Promise.reject(error);
     }
-    return this.conclude(refusal);
   }
 
   private async attempt(client: unknown): Promise<void> {
     if (this.isOver) throw this.misuse();
     if (this.transaction) this.transaction.state = 'rolled back';
     const { caller, parent } = this;
-    const transaction = new Transaction(caller.name, client, this.hooks, parent?.transaction, () => this.answer);
+    const transaction = new Transaction(caller.name, client, this.hooks, parent?.transaction);
     const scope = new Scope(this.database, transaction, caller, parent);
     this.transaction = transaction;
     this.failure = undefined;
@@ -124,7 +127,7 @@ export class Boundary<Result> {
     if (parent) return failure;
 
     if (transaction && !failure) this.noteCommit(transaction);
-    this.hooks.ended = true;
+    this.hooks.end();
     return failure;
   }
 

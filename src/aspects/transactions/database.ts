@@ -75,7 +75,7 @@ export class Database<Client> {
     caller: Caller,
     work: Work<Result>,
   ): Promise<Result> {
-    if (transaction.root.state === 'committing') await transaction.root.answered();
+    if (transaction.root.state === 'committing') await transaction.hooks.untilEnd();
     if (!transaction.kept) transaction.checkOpen();
     return withinScopes(scopesApartFrom(this), () => this.enter(propagation, caller, work));
   }

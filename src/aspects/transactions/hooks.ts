@@ -13,9 +13,20 @@ export interface Hook {
 /** The hooks of one transaction and of its savepoints, which all wait for the transaction's end. */
 export class Hooks {
   readonly waiting: Hook[] = [];
+  /** Whether the transaction has committed or rolled back. */
   ended = false;
+  private readonly wakers: (() => void)[] = [];
 
   constructor(readonly logger: Logger | undefined) {}
+
+  end(): void {
+    this.ended = true;
+    for (const wake of this.wakers.splice(0)) wake();
+  }
+
+  untilEnd(): Promise<void> {
+    return new Promise((resolve) => this.wakers.push(resolve));
+  }
 
   async run(): Promise<void> {
     for (const hook of this.waiting.splice(0)) await runHook(hook, this.logger);

@@ -27,8 +27,6 @@ export class Transaction {
     readonly client: unknown,
     readonly hooks: Hooks,
     readonly parent: Transaction | undefined,
-    /** Settles once the library has answered, and never rejects. */
-    readonly answered: () => Promise<unknown>,
   ) {}
 
   get open(): boolean {
