@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Pipeline, RejectedError, Service } from 'pipeweave';
 import { basicAuth, currentPrincipal, RolesAllowed, runAs } from 'pipeweave/security';
 import { expect, it } from 'vitest';
-import { deferred, start, thrownBy } from '../support/app';
 import { ANA, basic, BO, guarded, USERS } from '../security/support';
+import { deferred, start, thrownBy } from '../support/app';
 
 @Service()
 class Orders {
@@ -111,4 +111,17 @@ it('gives no request the user who started its server', async () => {
 it('needs a role', () => {
   expect(() => (RolesAllowed as any)()).toThrow('takes the names of roles');
   expect(() => RolesAllowed(['admin'] as never)).toThrow('takes the names of roles');
+});
+
+it('adds the roles of an override to the inherited ones', async () => {
+  class Audited extends Orders {
+    @RolesAllowed('auditor')
+    override purge() {
+      return 'audited';
+    }
+  }
+  const audited = (await start({ components: [Audited] })).get(Audited);
+  const as = (...roles) => runAs({ name: 'job', roles }, () => audited.purge());
+  for (const role of ['admin', 'auditor']) expect(() => as(role)).toThrow(RejectedError);
+  expect(as('admin', 'auditor')).toBe('audited');
 });

@@ -73,7 +73,8 @@ describe('Digest', () => {
     ['MD5', '8ca523f5e9506fed4657c9700eebdbec'],
     ['SHA-256', '753927fa0e85d155564e2e272a28d1802ca10daf4496794697cf8db5856cb6c1'],
   ])('accepts the %s example of RFC 7616', async (algorithm, response) => {
-    const [store, nonce] = [memoryNonceStore(), '7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v'];
+    const store = memoryNonceStore();
+    const nonce = '7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v';
     await store.add(nonce, 60_000);
     const realm = memoryRealm({ users: [{ name: 'Mufasa', password: 'Circle of Life' }] });
     const { answer } = await site({ realmName: 'http-auth@example.org', store }, { realm });
@@ -113,7 +114,8 @@ describe('Digest', () => {
   });
 
   it('holds the uri to the target, unless told not to', async () => {
-    const [strict, lax] = [await site(), await site({ validateUri: false })];
+    const strict = await site();
+    const lax = await site({ validateUri: false });
     expect(await strict.answer('/a?b', digest(ANA, strict.nonce, { uri: '/a' }))).toBe(401);
     expect(await lax.answer('/a?b', digest(ANA, lax.nonce, { uri: '/a' }))).toBe('ana');
   });

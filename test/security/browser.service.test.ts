@@ -6,7 +6,8 @@ import { launchBrowser } from '../support/browser';
 
 let browser, app, origin;
 beforeAll(async () => {
-  [browser, app] = await Promise.all([launchBrowser(), bootstrap({ components: [Payroll] })]);
+  browser = await launchBrowser();
+  app = await bootstrap({ components: [Payroll] });
   const server = intranet(app);
   await server.start();
   origin = `http://127.0.0.1:${server.port}`;
@@ -25,7 +26,8 @@ async function signIn(page, name, password) {
 
 it('signs in by form, is known in a second application, and signs out of both', async () => {
   const profile = await browser.newContext();
-  const [wiki, payroll] = [await profile.newPage(), await profile.newPage()];
+  const wiki = await profile.newPage();
+  const payroll = await profile.newPage();
   const url = `${origin}/wiki/pages/Gr%C3%B6%C3%9Fe?edit=1`;
   await wiki.goto(url);
   expect([wiki.url(), await heading(wiki)]).toEqual([url, 'Sign in']);

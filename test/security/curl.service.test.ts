@@ -39,13 +39,12 @@ describe.each([
 it('knows a user by a certificate of the right authority', async () => {
   const directory = emptyDirectory();
   const make = (name, subject, by?) => certificate(directory, name, subject, by);
-  const [ca, { key, cert }] = [make('ca', '/CN=authority'), make('server', '/CN=server', 'ca')];
+  const ca = make('ca', '/CN=authority');
+  const { key, cert } = make('server', '/CN=server', 'ca');
   const subject = '/O=Shop, Inc/CN=zoë';
-  const [known, forged, unknown] = [
-    make('known', subject, 'ca'),
-    make('forged', subject),
-    make('unknown', '/CN=bo', 'ca'),
-  ];
+  const known = make('known', subject, 'ca');
+  const forged = make('forged', subject);
+  const unknown = make('unknown', '/CN=bo', 'ca');
   const realm = memoryRealm({ users: ['CN=zoë,O=Shop\\, Inc', 'zoë'].map((name) => ({ name, roles: ['admin'] })) });
   const context = (path, valve) => ({
     path,

@@ -34,6 +34,15 @@ describe('start-up', () => {
     expect(logger.entries).toMatchObject([{ level: 'warn', message: expect.stringContaining(text) }]);
   });
 
+  it('warns of an endpoint that needs a user where no authenticator looks', async () => {
+    const { logger } = await site(
+      [members],
+      { '/api/*': get, '/report': get },
+      { valves: [basicAuth({ patterns: ['/api/*'] })] },
+    );
+    expect(logger.entries).toMatchObject([{ message: expect.stringContaining("needs a user at '/report'") }]);
+  });
+
   it('warns of a method that is open only because nothing covers it', async () => {
     const constraints = [members, { patterns: ['/a'], methods: ['GET'] }];
     const { logger } = await site(constraints, { '/a': { get, put: get } }, { denyUncoveredMethods: false });

@@ -70,6 +70,11 @@ it('shows the login page where the default is to deny, and warns of a landing pa
   expect(logger.entries[0]).toMatchObject({ level: 'warn', message: expect.stringContaining('another landingPage') });
 });
 
+it('opens a login page whose trailing slash is ignored', async () => {
+  const { sees, logger } = await site({ ignoreTrailingSlash: true, valves: [form({ loginPage: '/login/' })] });
+  expect([await sees('/admin'), logger.entries]).toEqual(['login page', []]);
+});
+
 it('warns of a login page that nothing serves', async () => {
   const { logger } = await site({ endpoints: { '/admin': whoAmI } });
   expect(logger.entries).toMatchObject([
@@ -95,7 +100,7 @@ it('gives a script a 401 with pagesOnly, and keeps the page that was saved', asy
 describe('a stranger', () => {
   it('gets no session for asking for a page, unless its URL is too long for a cookie', async () => {
     const events = [];
-    const { sees, login, cookies } = await site({
+    const { sees, login } = await site({
       path: '/shop',
       sessions: { onEvent: (event) => events.push(event) },
     });
@@ -103,9 +108,40 @@ describe('a stranger', () => {
     expect(events).toEqual([]);
     const long = `/shop/search?q=${'x'.repeat(4000)}`;
     await sees(long);
-    expect([(await login('/shop', ANA)).headers.location, cookies()]).toEqual([
-      long,
-      expect.not.stringContaining('PWRETURN'),
+    expect((await login('/shop', ANA)).headers.location).toBe(long);
+  });
+
+  it.each(['/login', '/cart'])('keeps the URL when %s makes a session', async (maker) => {
+    const { sees, login } = await site({ endpoints: { ...endpoints, [maker]: csrfToken } });
+    await sees('/report');
+    await sees('/cart');
+    expect((await login('', ANA)).headers.location).toBe('/report');
+  });
+
+  it.each([
+    ['pages', {}, {}],
+    ['posts', {}, { body: 'x' }],
+    ['a login page with a CSRF token', { '/login': csrfToken }, {}],
+  ])('cannot fill the store by asking for %s, nor end a cart or a login', async (_what, more, request) => {
+    const store = memorySessionStore({ maxSessions: 6 });
+    const contexts = ['', '/other'].map((path) => ({
+      path,
+      endpoints: { ...endpoints, ...more },
+      constraints,
+      valves: [form()],
+    }));
+    const { send, stranger } = await site({}, { contexts, sessions: { store } });
+    const [shopper, member, late] = [1, 2, 3].map(stranger);
+    await shopper.sees('/report', { body: 'x' });
+    await shopper.sees('/cart?add=tea');
+    await member.login('', BO);
+    for (let count = 0; count < 20; count++) expect((await send('/other/report', {}, request)).status).toBe(200);
+    await late.sees('/echo', { body: 'mine' });
+    await late.login('', ANA);
+    expect([await late.sees('/echo'), await shopper.sees('/cart'), await member.sees('/')]).toEqual([
+      'POST mine',
+      'tea',
+      'bo',
     ]);
   });
 
@@ -119,7 +155,7 @@ describe('a stranger', () => {
     '/shop/\t',
   ])('cannot send a user to %j by planting a cookie', async (planted) => {
     const { send } = await site({ path: '/shop' });
-    const cookie = `PWRETURN=${Buffer.from(planted).toString('base64url')}`;
+    const cookie = `PWSESSION=note-${Buffer.from(planted).toString('base64url')}`;
     const body = new URLSearchParams({ j_username: 'bo', j_password: BO.password });
     expect((await send('/shop/j_security_check', { cookie }, { body })).headers.location).toBe('/shop/');
   });
@@ -197,11 +233,45 @@ describe('a saved request', () => {
 
   it('is not a post that an endpoint has acted on and forwarded', async () => {
     let posts = 0;
-    const cart = (exchange) => ((posts += Number(exchange.method === 'POST')), exchange.forward('/page'));
+    const cart = (exchange) => {
+      if (exchange.method === 'POST') posts++;
+      return exchange.forward('/page');
+    };
     const { sees, login } = await site({ endpoints: { ...endpoints, '/cart': cart } });
     await sees('/cart', { body: 'add' });
     await login('', ANA);
     expect([await sees('/cart'), posts]).toEqual(['ana', 1]);
+  });
+
+  it.each([
+    ['after', () => [form(), csrf()]],
+    ['after, for single use', () => [form(), csrf({ singleUse: true })]],
+    ['before', () => [csrf(), form()]],
+  ])('keeps its token good for csrf() %s, but for nothing else', async (_where, valves) => {
+    const open = [...constraints, { patterns: ['/token'] }];
+    const { visit, sees } = await site({
+      valves: valves(),
+      constraints: open,
+      endpoints: { ...endpoints, '/token': csrfToken },
+    });
+    const body = new URLSearchParams({ _csrf: await sees('/token') });
+    expect(await sees('/echo', { body })).toBe('login page');
+    const fields = { j_username: ANA.name, j_password: ANA.password, _csrf: await sees('/token') };
+    await visit('/j_security_check', { body: new URLSearchParams(fields) });
+    expect([await sees('/echo'), await sees('/echo', { body })]).toEqual([`POST ${body}`, 403]);
+  });
+
+  it("is refused with the token of somebody else's session", async () => {
+    const open = [...constraints, { patterns: ['/token'] }];
+    const { sees, login, stranger } = await site({
+      valves: [form(), csrf()],
+      constraints: open,
+      endpoints: { ...endpoints, '/token': csrfToken },
+    });
+    await sees('/token');
+    await sees('/echo', { body: new URLSearchParams({ _csrf: await stranger().sees('/token') }) });
+    await login('', ANA);
+    expect(await sees('/echo')).toBe(403);
   });
 
   it('does not get round csrf()', async () => {
@@ -228,8 +298,13 @@ describe('a saved request', () => {
 });
 
 it('lets no password or token reach a store or a log', async () => {
-  const [written, inner, directory] = [[], memorySessionStore(), emptyDirectory()];
-  const spy = (method) => (key, session) => (written.push(session.data), inner[method](key, session));
+  const written = [];
+  const inner = memorySessionStore();
+  const directory = emptyDirectory();
+  const spy = (method) => (key, session) => {
+    written.push(session.data);
+    return inner[method](key, session);
+  };
   const realm = { authenticate: (name, password) => ({ name, roles: [], password }) };
   const log = accessLog({
     directory,
@@ -277,7 +352,10 @@ describe('login() and logout()', () => {
       const { name, password } = await exchange.json();
       return (await exchange.login(name, password)).name;
     },
-    '/out': async (exchange) => (await exchange.logout(), whoAmI(exchange)),
+    '/out': async (exchange) => {
+      await exchange.logout();
+      return whoAmI(exchange);
+    },
   };
 
   it('keep a user in a session with a new id, and throw for anything but the right text', async () => {
@@ -308,7 +386,10 @@ describe('credentials that come with each request', () => {
     expect(cookies()).toBe('');
     await sees('/cart?add=tea');
     const ids = [cookies()];
-    for (let turn = 0; turn < 2; turn++) ids.push((await visit('/', { headers: basic(ANA) }), cookies()));
+    for (let turn = 0; turn < 2; turn++) {
+      await visit('/', { headers: basic(ANA) });
+      ids.push(cookies());
+    }
     expect([ids[0] === ids[1], ids[1] === ids[2], await sees('/cart'), await sees('/')]).toEqual([
       false,
       true,

@@ -51,7 +51,8 @@ it.each([
 });
 
 it('looks in X-Auth, then Authorization, then the query and a cookie if told to', async () => {
-  const [url, cookie] = [`/?access_token=${token({ sub: 'query' })}`, `t=${token({ sub: 'cookie' })}`];
+  const url = `/?access_token=${token({ sub: 'query' })}`;
+  const cookie = `t=${token({ sub: 'cookie' })}`;
   const { answer } = await site({ secret: SECRET, allowQuery: true, cookieName: 't' });
   const headers = { cookie, ...bearer(token({ sub: 'bearer' })) };
   expect(await answer(url, { ...headers, 'x-auth': token({ sub: 'header' }) })).toBe('header');
@@ -139,7 +140,8 @@ describe('a JWKS address', () => {
   it('may list several keys for a token that names none', async () => {
     const { state, rotate, options } = await provider();
     const { answer } = await site(options);
-    const [gone, old] = [await rotate(undefined), await rotate(undefined)];
+    const gone = await rotate(undefined);
+    const old = await rotate(undefined);
     const [kept] = state.keys;
     const current = await rotate(undefined);
     state.keys.push(kept);
@@ -153,7 +155,8 @@ describe('a JWKS address', () => {
   it('is not fetched again for every unknown key while it is down', async () => {
     const { state, rotate, options } = await provider();
     const { answer } = await site(options);
-    const [unknown, known] = [await rotate('gone'), await rotate('current')];
+    const unknown = await rotate('gone');
+    const known = await rotate('current');
     await answer('/admin', known);
     vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 31_000 });
     onTestFinished(() => void vi.useRealTimers());
@@ -171,7 +174,8 @@ describe('a JWKS address', () => {
 
   it('that is down is a 503', async () => {
     const { state, rotate, options } = await provider();
-    const [{ answer }, headers] = [await site(options), await rotate('one')];
+    const { answer } = await site(options);
+    const headers = await rotate('one');
     state.status = 500;
     expect(await answer('/admin', headers)).toBe(503);
     state.status = 200;

@@ -79,7 +79,8 @@ export function signOnContract(open: () => SessionStore | undefined) {
 
   it('outlives a session that times out, but not the last', async () => {
     const contexts = [application('/a', { sessions: { idleTimeoutMs: 500 } }), application('/b')];
-    const [both, one] = [await site({}, { contexts }), await site({}, { contexts })];
+    const both = await site({}, { contexts });
+    const one = await site({}, { contexts });
     await both.login('/a', ANA);
     await both.sees('/b/');
     await one.login('/a', ANA);
@@ -95,7 +96,8 @@ export function signOnContract(open: () => SessionStore | undefined) {
     let roles: string[] | undefined = ['old'];
     const findUser = (name) => roles && { name, roles };
     const realm = { authenticate: findUser, findUser };
-    const [asking, trusting] = [await site({ requireReauthentication: true }, { realm }), await site({}, { realm })];
+    const asking = await site({ requireReauthentication: true }, { realm });
+    const trusting = await site({}, { realm });
     for (const { login } of [asking, trusting]) await login('/a', ANA);
     roles = ['new'];
     expect([await asking.sees('/b/roles'), await trusting.sees('/b/roles')]).toEqual(['new', 'old']);

@@ -40,7 +40,8 @@ export function visitor(send) {
       .join('; ');
     const response = await send({ url, ...more, headers: { ...(cookie && { cookie }), ...more.headers } });
     for (const line of response.headers['set-cookie'] ?? []) {
-      const [pair, path] = [line.split(';')[0], /Path=([^;]+)/.exec(line)![1]];
+      const pair = line.split(';')[0];
+      const path = /Path=([^;]+)/.exec(line)![1];
       if (line.includes('Max-Age=0')) jar.delete(pair.split('=')[0] + path);
       else jar.set(pair.split('=')[0] + path, { pair, path });
     }

@@ -3,6 +3,7 @@ import { invalidOption } from '../../errors/options';
 import type { Principal } from '../../identity/principal';
 import type { Exchange } from '../exchange/exchange';
 import type { ValveHooks, ValveLimits } from '../exchange/valve';
+import type { OpenSession } from '../sessions/open-session';
 import type { Constraints } from './constraints';
 import type { Explain } from './login-event';
 import type { Realm } from './realm';
@@ -34,6 +35,8 @@ export interface Site {
   readonly realm: Realm | undefined;
   readonly constraints: Constraints;
   readonly mayGetCertificates: boolean;
+  /** A path as the context's requests have it. */
+  spell(path: string): string;
   /** Whether an endpoint or a valve could answer for a path. */
   mayServe(path: string): boolean;
 }
@@ -55,6 +58,8 @@ export interface OwnModule extends AuthModule {
   readonly forbiddenChallenge?: string;
   /** Sees every request before the constraints do, and may answer it or change its method. */
   intercept?(exchange: Exchange): MaybePromise<void>;
+  /** Sees each session that is made, before its request has it. */
+  welcome?(exchange: Exchange, session: OpenSession): Promise<void>;
   /** Paths that need no role for GET whatever the constraints say, as a login page does not. */
   readonly openPaths?: readonly string[];
 }

@@ -16,6 +16,8 @@ export interface GateSetting {
   readonly constraints: Constraints;
   readonly realm: Realm | undefined;
   readonly modules: readonly { readonly module: OwnModule; applies(exchange: GuardedExchange): boolean }[];
+  /** Those that need no role for GET, whatever the constraints say. */
+  readonly openPaths: readonly string[];
   readonly logins: Logins;
   readonly allowPreflight: boolean;
   readonly audience: Audience;
@@ -38,11 +40,9 @@ const refuse = (status: 401 | 403, message?: string): Refusal => reject(new Http
 export class Gate {
   /** Whether any module has work to do on a path that needs no user. */
   private readonly busy: boolean;
-  private readonly openPaths: readonly string[];
 
   constructor(private readonly setting: GateSetting) {
     this.busy = setting.modules.some(({ module }) => module.checksOpenPaths || module.intercept);
-    this.openPaths = setting.modules.flatMap(({ module }) => module.openPaths ?? []);
   }
 
   check(exchange: GuardedExchange): MaybePromise<Refusal> {
@@ -84,6 +84,10 @@ export class Gate {
     await this.setting.logins.end(exchange);
   }
 
+  async welcome(exchange: GuardedExchange, session: OpenSession): Promise<void> {
+    for (const { module } of this.setting.modules) await module.welcome?.(exchange, session);
+  }
+
   forget(exchange: GuardedExchange, session: OpenSession): Promise<void> {
     return this.setting.logins.forget(exchange, session);
   }
@@ -100,7 +104,7 @@ export class Gate {
     // Asked again, since a saved request that is being replayed has a method of its own.
     const rule = constraints.ruleFor(exchange.path, exchange.method);
     if (this.redirects(exchange, rule)) return undefined;
-    const roles = isRead(exchange) && this.openPaths.includes(exchange.path) ? undefined : rule.roles;
+    const roles = isRead(exchange) && this.setting.openPaths.includes(exchange.path) ? undefined : rule.roles;
     if (roles?.length === 0)
       return refuse(403, rule.uncovered && `No constraint allows ${exchange.method} on this path.`);
     if (roles) noStore(exchange);

@@ -14,7 +14,7 @@ import { PatternMap, type Match } from '../mapping/patterns';
 import { SessionManager } from '../sessions/manager';
 import { BaseContainer, CONTAINER_KEYS, type Surroundings } from './container';
 import type { Context } from './contract';
-import { openPathsOf, planGate, type GatePlan } from './gate-plan';
+import { openPathsIn, planGate, type GatePlan } from './gate-plan';
 import type { OpenExchange } from './open-exchange';
 import type { ContextOptions } from './options';
 import { withoutTrailingSlashes } from './trailing-slash';
@@ -65,6 +65,7 @@ export class ContextContainer extends BaseContainer implements Context {
     this.access = new EndpointAccess(this.constraints, (within) => this.find(within)?.value);
     checkFlag('allowPreflight', options.allowPreflight ?? false);
     this.sessions = new SessionManager(this.sessionOptions, `${above.name}\n${path}`, () => this.logger);
+    this.sessions.afterCreate = (exchange, session) => this.gate?.welcome(exchange as OpenExchange, session);
     this.sessions.beforeDestroy = (exchange, session) => this.gate?.forget(exchange as OpenExchange, session);
     this.wrappers = Object.entries(endpoints).map(([pattern, entry]) => new Wrapper(pattern, entry));
     for (const wrapper of this.wrappers) this.patterns.add(wrapper.pattern, wrapper);
@@ -87,6 +88,7 @@ export class ContextContainer extends BaseContainer implements Context {
     const { gate, warnings } = planGate(this, {
       constraints: this.constraints,
       allowPreflight: this.options.allowPreflight ?? false,
+      endpointPaths: this.wrappers.flatMap((wrapper) => this.access.pathsOf(wrapper)),
       hasEndpointAt: (path) => this.find(path) !== undefined,
     });
     const surprises = this.wrappers.flatMap((wrapper) => this.access.warnings(wrapper));
@@ -95,7 +97,7 @@ export class ContextContainer extends BaseContainer implements Context {
 
   /** Who may call an endpoint, or only one of its paths. Nothing where no constraint or decorator has a say. */
   accessTo(wrapper: Wrapper, path?: string): AccessDescription[] | undefined {
-    const lines = this.access.describe(wrapper, openPathsOf(this), path);
+    const lines = this.access.describe(wrapper, openPathsIn(this), path);
     return this.constraints.patterns.length > 0 || lines.some(({ rolesAllowed }) => rolesAllowed) ? lines : undefined;
   }
 

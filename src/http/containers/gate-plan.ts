@@ -1,8 +1,10 @@
+import { METHODS } from 'node:http';
 import { invalidOption } from '../../errors/options';
 import type { OwnModule, Site } from '../access/auth-module';
 import type { Constraints } from '../access/constraints';
 import { Gate } from '../access/gate';
 import { Logins, type SignOnUse } from '../access/logins';
+import { withoutSlash } from '../mapping/path';
 import type { BaseContainer } from './container';
 import { accessPartOf, appliesOf, type Applies } from './valve-plan';
 
@@ -15,6 +17,8 @@ export interface GatePlan {
 interface Guarded {
   readonly constraints: Constraints;
   readonly allowPreflight: boolean;
+  /** One for each pattern of the constraints under which an endpoint lies. */
+  readonly endpointPaths: readonly string[];
   hasEndpointAt(path: string): boolean;
 }
 
@@ -25,7 +29,8 @@ interface PlacedModule {
 }
 
 /** Gathers the authenticators and single sign-on at and above a context, and checks that they can work there. */
-export function planGate(context: BaseContainer, { constraints, allowPreflight, hasEndpointAt }: Guarded): GatePlan {
+export function planGate(context: BaseContainer & { readonly path: string }, guarded: Guarded): GatePlan {
+  const { constraints, allowPreflight, hasEndpointAt } = guarded;
   const { realm, title } = context;
   const host = context.parent!;
   const parts = accessPartsOf(context);
@@ -48,6 +53,7 @@ export function planGate(context: BaseContainer, { constraints, allowPreflight, 
     realm,
     constraints,
     mayGetCertificates: context.mayGetCertificates(),
+    spell: (path) => spell(context, path),
     mayServe: (path) => hasOtherValves || hasEndpointAt(path),
   });
 
@@ -60,17 +66,47 @@ export function planGate(context: BaseContainer, { constraints, allowPreflight, 
   }
   // A name in one realm says nothing of that name in another.
   const shared: SignOnUse | undefined = realm === host.realm ? found : undefined;
+  // Where a login is remembered, it counts on paths that no authenticator covers.
+  if (!shared && !modules.some(({ module }) => module.keepsLogin || module.openPaths)) {
+    warnings.push(...uncoveredPaths(context, modules, guarded));
+  }
+  const openPaths = openPathsOf(modules, context);
   const logins = new Logins(realm, shared);
   const httpsPort = (): number => context.httpsPort();
   return {
-    gate: new Gate({ constraints, realm, modules, logins, allowPreflight, audience: context, httpsPort }),
+    gate: new Gate({ constraints, realm, modules, openPaths, logins, allowPreflight, audience: context, httpsPort }),
     warnings,
   };
 }
 
 /** The paths that its authenticators open, such as a login page. */
-export function openPathsOf(context: BaseContainer): string[] {
-  return accessPartsOf(context).flatMap((part) => ('module' in part ? (part.module.openPaths ?? []) : []));
+export function openPathsIn(context: BaseContainer): string[] {
+  return openPathsOf(
+    accessPartsOf(context).filter((part) => 'module' in part),
+    context,
+  );
+}
+
+function openPathsOf(modules: readonly PlacedModule[], context: BaseContainer): string[] {
+  return modules.flatMap(({ module }) => module.openPaths ?? []).map((path) => spell(context, path));
+}
+
+function spell({ ignoresSlash }: BaseContainer, path: string): string {
+  return ignoresSlash ? withoutSlash(path) : path;
+}
+
+function uncoveredPaths(
+  { title, path: contextPath, ignoresSlash }: BaseContainer & { readonly path: string },
+  modules: readonly PlacedModule[],
+  { constraints, endpointPaths }: Guarded,
+): string[] {
+  return endpointPaths
+    .filter((path) => METHODS.some((method) => constraints.ruleFor(path, method).roles?.length))
+    .filter((path) => !modules.some(({ applies }) => applies({ path, wholePath: contextPath + path, ignoresSlash })))
+    .map(
+      (path) =>
+        `${title} needs a user at '${path}', which the patterns of its authenticators leave out. Only exchange.login() lets anybody in there.`,
+    );
 }
 
 function accessPartsOf(

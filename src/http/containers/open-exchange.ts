@@ -48,7 +48,6 @@ export interface MappedHost {
 
 /** And of its context. */
 export interface MappedContext {
-  readonly sessionOptions: { readonly sameSite?: 'lax' | 'strict' | 'none' };
   readonly path: string;
   readonly roles: readonly string[];
   readonly formatError: ErrorFormatter | undefined;

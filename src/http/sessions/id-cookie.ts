@@ -18,10 +18,14 @@ export function checkCookieName(name: string, options?: SerializeOptions): strin
 
 /** The well-formed ids that a request carries under a cookie's name. */
 export function idsIn(request: IncomingMessage, name: string): string[] {
+  return valuesIn(request, name, /^[0-9a-f]{32}$/);
+}
+
+export function valuesIn(request: IncomingMessage, name: string, form: RegExp): string[] {
   return (request.headers.cookie ?? '')
     .split(';')
     .map((pair) => parse(pair)[name] ?? '')
-    .filter((id) => /^[0-9a-f]{32}$/.test(id))
+    .filter((value) => form.test(value))
     .slice(0, MOST_COOKIES);
 }
 

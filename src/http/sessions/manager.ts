@@ -6,7 +6,7 @@ import { logError, type Logger } from '../../lifecycle/logger';
 import { cookiePathOf } from '../exchange/cookies';
 import type { ExchangeInsides } from '../exchange/exchange';
 import type { Session, SessionEvent } from '../exchange/session';
-import { checkCookieName, idsIn, setIdCookie } from './id-cookie';
+import { checkCookieName, idsIn, setIdCookie, valuesIn } from './id-cookie';
 import { memorySessionStore } from './memory-store';
 import { newSessionId, OpenSession, type Carrier } from './open-session';
 import { Records } from './records';
@@ -25,6 +25,10 @@ export interface SessionOptions {
   readonly onEvent?: (event: SessionEvent) => unknown;
 }
 
+const NOTE = 'note-';
+const NOTE_FORM = new RegExp(`^${NOTE}`);
+const notesLeft = new WeakMap<ExchangeInsides, string>();
+
 const MOST_IDLE_MS = 100 * 366 * 86_400_000;
 
 /** The sessions of one context, which calls `open` for `exchange.session()`. */
@@ -32,6 +36,8 @@ export class SessionManager {
   readonly idleTimeoutMs: number;
   /** Awaited when a request destroys its session, wherever in the chain it does so. */
   beforeDestroy: ((exchange: ExchangeInsides, session: OpenSession) => Promise<void> | undefined) | undefined;
+  /** Awaited when a request makes a session, whose cookie takes the place of any note. */
+  afterCreate: ((exchange: ExchangeInsides, session: OpenSession) => Promise<void> | undefined) | undefined;
   private readonly records: Records;
   private readonly cookieName: string;
   private readonly sameSite: NonNullable<SessionOptions['sameSite']>;
@@ -67,6 +73,19 @@ export class SessionManager {
     }));
   }
 
+  /** Keeps a short text in the cookie of a client that has no session, at no cost to the store. */
+  leaveNote(exchange: ExchangeInsides, text: string): void {
+    notesLeft.set(exchange, text);
+    this.setCookie(exchange, NOTE + Buffer.from(text).toString('base64url'), Math.ceil(this.idleTimeoutMs / 1000));
+  }
+
+  /** The latest first. They are the client's word, and may be those of an enclosing context. */
+  notesOf(exchange: ExchangeInsides): string[] {
+    if (notesLeft.has(exchange)) return [notesLeft.get(exchange)!];
+    const values = valuesIn(exchange.request, this.cookieName, NOTE_FORM);
+    return values.map((value) => Buffer.from(value.slice(NOTE.length), 'base64url').toString());
+  }
+
   /** Destroys a session from outside its requests. */
   async end(key: string): Promise<void> {
     const contents = await this.records.load(key);
@@ -95,7 +114,9 @@ export class SessionManager {
     await this.records.create(carrier.keyOf(id), contents);
     carrier.carry(id);
     this.records.tell('created', carrier.keyOf(id), new Map());
-    return this.attach(exchange, new OpenSession(id, true, contents, this.records, carrier));
+    const session = new OpenSession(id, true, contents, this.records, carrier);
+    await this.afterCreate?.(exchange, session);
+    return this.attach(exchange, session);
   }
 
   private attach(exchange: ExchangeInsides, session: OpenSession): Session {
@@ -112,7 +133,6 @@ export class SessionManager {
 
   private carrierOf(exchange: ExchangeInsides): Carrier {
     const { response } = exchange;
-    const { cookieName, sameSite } = this;
     return {
       // A hash, so that what leaks from a store opens no session, and one context's id is nothing to another.
       keyOf: (id) => createHash('sha256').update(`${this.records.place}\n${id}`).digest('hex'),
@@ -123,12 +143,17 @@ export class SessionManager {
           'The headers are sent, so no cookie can be set. Ask for the session sooner.',
         );
       },
-      carry(id) {
+      carry: (id) => {
         exchange.sessionState!.id = id;
-        const path = cookiePathOf(exchange);
-        setIdCookie(response, cookieName, id, { path, sameSite, secure: exchange.secure || sameSite === 'none' });
+        this.setCookie(exchange, id);
       },
     };
+  }
+
+  private setCookie(exchange: ExchangeInsides, value: string | undefined, maxAge?: number): void {
+    const { cookieName, sameSite } = this;
+    const secure = exchange.secure || sameSite === 'none';
+    setIdCookie(exchange.response, cookieName, value, { path: cookiePathOf(exchange), sameSite, secure, maxAge });
   }
 }
 

@@ -3,8 +3,8 @@ import { PipeweaveError } from '../../errors/pipeweave-error';
 import type { SessionStore, StoredSession } from './store';
 
 /**
- * Keeps sessions in this process. At `maxSessions` (default 100,000) it refuses new ones until some expire,
- * because evicting would let a flood of strangers sign users out.
+ * Keeps sessions in this process. At `maxSessions` (default 100,000) it refuses new ones, because evicting would
+ * let a flood of strangers sign users out. Those that hold only a CSRF token or a saved request then make way.
  *
  * @example
  * createServer({ sessions: { store: memorySessionStore({ maxSessions: 5000 }) }, contexts });

@@ -2,13 +2,17 @@ import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { logError, type Logger } from '../../lifecycle/logger';
 import type { SessionEvent } from '../exchange/session';
 import { decode, encode, type Contents } from './format';
+import { isSpare, SpareSessions } from './spare-sessions';
 import type { SessionStore } from './store';
 
-/** The own value of a session that has gone to another key, for the moment until it is deleted. */
+/** The own value of a session that has gone to another key or been given up, for the moment until it is deleted. */
 const MOVED = 'moved';
+const MOST_ATTEMPTS = 10;
 
 /** Reads and changes sessions in a store, and tells the listener. */
 export class Records {
+  private readonly spare: SpareSessions;
+
   constructor(
     readonly store: SessionStore,
     readonly idleTimeoutMs: number,
@@ -16,11 +20,22 @@ export class Records {
     readonly logger: () => Logger,
     /** The host and context whose sessions these are. */
     readonly place?: string,
-  ) {}
+  ) {
+    this.spare = SpareSessions.of(store);
+  }
 
-  create(key: string, contents: Contents, replaces?: string): Promise<void> {
+  async create(key: string, contents: Contents, replaces?: string): Promise<void> {
     const session = { data: encode(contents, this.place), expiresAt: this.expiry, revision: 1 };
-    return this.ask((store) => store.create(key, session, replaces));
+    if (this.spare.areTooMany) await this.spare.makeRoom(replaces);
+    // A store cannot say that it is full, so any refusal is met so. Another request may take the room first.
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.ask((store) => store.create(key, session, replaces));
+      } catch (error) {
+        const madeRoom = attempt < MOST_ATTEMPTS && (await this.spare.makeRoom(replaces).catch(() => false));
+        if (!madeRoom) throw error;
+      }
+    }
   }
 
   async load(key: string): Promise<(Contents & { revision: number; expiresAt: number }) | undefined> {
@@ -40,31 +55,33 @@ export class Records {
         expiresAt: Math.max(loaded.expiresAt, this.expiry),
         revision: loaded.revision + 1,
       };
-      if (await this.ask((store) => store.update(key, next))) return true;
+      if (!(await this.ask((store) => store.update(key, next)))) continue;
+      if (isSpare(loaded)) this.spare.note(key, { expiresAt: next.expiresAt, giveUp: this.giveUp });
+      else this.spare.forget(key);
+      return true;
     }
     return false;
   }
 
   /** Moves a session to another key, with the own values that `keep` gives. Nothing if it is gone. */
   async move(from: string, to: string, keep: (own: Contents['own']) => Contents['own']): Promise<Contents | undefined> {
-    const data = encode({ values: new Map(), own: new Map([[MOVED, true]]) });
     for (let loaded = await this.load(from); loaded; loaded = await this.load(from)) {
       const moved = { values: loaded.values, own: keep(loaded.own) };
       await this.create(to, moved, from);
-      // A delete cannot tell that a write came between, and an update can.
-      const marker = { data, expiresAt: loaded.expiresAt, revision: loaded.revision + 1 };
-      if ((await this.ask((store) => store.update(from, marker))) && (await this.delete(from))) return moved;
+      if (await this.deleteUnchanged(from, loaded)) return moved;
       await this.delete(to);
     }
     return undefined;
   }
 
   delete(key: string): Promise<boolean> {
+    this.spare.forget(key);
     return this.ask((store) => store.delete(key));
   }
 
   /** Sweeps the store, and tells each session's own listener among `all`. */
   async sweep(all: readonly Records[]): Promise<void> {
+    this.spare.forgetExpired();
     const expired = await this.ask((store) => store.sweep(Date.now()));
     const listening = all.filter(({ listener }) => listener);
     if (listening.length === 0) return;
@@ -82,6 +99,23 @@ export class Records {
   tell(type: SessionEvent['type'], key: string, values: Contents['values']): void {
     const call = async (): Promise<unknown> => this.listener?.({ type, key, values: Object.fromEntries(values) });
     call().catch((error: unknown) => logError(this.logger(), error, 'A session listener threw.'));
+  }
+
+  private readonly giveUp = async (key: string): Promise<boolean> => {
+    const loaded = await this.load(key);
+    if (!loaded || !isSpare(loaded) || !(await this.deleteUnchanged(key, loaded))) return false;
+    this.tell('expired', key, loaded.values);
+    return true;
+  };
+
+  /** A delete cannot tell that a write came between, and an update can. */
+  private async deleteUnchanged(
+    key: string,
+    { expiresAt, revision }: { expiresAt: number; revision: number },
+  ): Promise<boolean> {
+    const data = encode({ values: new Map(), own: new Map([[MOVED, true]]) });
+    const marker = { data, expiresAt, revision: revision + 1 };
+    return (await this.ask((store) => store.update(key, marker))) && this.delete(key);
   }
 
   private get expiry(): number {

@@ -16,7 +16,7 @@ export interface CsrfOptions extends ValveLimits {
 }
 
 /** What a session keeps: the key of its tokens, and the last ones that were issued and not yet spent. */
-interface Tokens {
+export interface Tokens {
   readonly secret: string;
   readonly unspent: readonly string[];
 }
@@ -24,6 +24,9 @@ interface Tokens {
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 const MOST_UNSPENT = 50;
 const MOST_PEEKED_BYTES = 2 ** 20;
+
+/** By replayed request, the tokens of the session in which it was first sent. */
+const earlierTokens = new WeakMap<object, Tokens>();
 
 /**
  * Refuses with 403 any request but GET, HEAD and OPTIONS that lacks a `csrfToken` of its own session.
@@ -44,9 +47,13 @@ export function csrf(options: CsrfOptions = {}): Valve {
     if (!session) return false;
     const token = String(headers[headerName.toLowerCase()] ?? (await fieldOf(exchange, fieldName)));
     const [nonce] = token.split('.');
+    const fits = (tokens: Tokens): boolean =>
+      isSame(token, sign(nonce, tokens)) && (!singleUse || tokens.unspent.includes(nonce));
+    const earlier = earlierTokens.get(exchange.request);
+    if (earlier) return fits(earlier);
     let genuine = false;
     const alive = await session.changeOwn<Tokens>('csrf', (tokens = fresh()) => {
-      genuine = isSame(token, sign(nonce, tokens)) && (!singleUse || tokens.unspent.includes(nonce));
+      genuine = fits(tokens);
       return genuine && singleUse ? { ...tokens, unspent: tokens.unspent.filter((other) => other !== nonce) } : tokens;
     });
     if (alive && genuine) passed.add(exchange.request);
@@ -78,6 +85,15 @@ export async function csrfToken(exchange: Exchange): Promise<string> {
   });
   if (!alive) throw new HttpError(409, 'The session has ended. Load the page again.');
   return token;
+}
+
+export function tokensOf(session: OpenSession): Tokens | undefined {
+  return session.getOwn<Tokens>('csrf');
+}
+
+/** A login leaves a session's tokens behind, so the one request that it interrupted brings them along. */
+export function honourTokens(exchange: Exchange, tokens: Tokens): void {
+  earlierTokens.set(exchange.request, tokens);
 }
 
 async function fieldOf(exchange: Exchange, name: string): Promise<string | null | undefined> {

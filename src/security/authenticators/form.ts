@@ -5,8 +5,9 @@ import type { OpenExchange } from '../../http/containers/open-exchange';
 import { valveBase, type Valve, type ValveLimits } from '../../http/exchange/valve';
 import { encodePath, encodeUnsafe, normalisePath } from '../../http/mapping/path';
 import { sessionOf, type OpenSession } from '../../http/sessions/open-session';
+import { tokensOf } from '../../http/valves/csrf';
 import { needsRealm, ownAuthenticator } from './authenticator';
-import { forgetReturn, rememberReturn, returnOf } from './return-cookie';
+import { rememberReturn, returnOf } from './return-cookie';
 import { replayRequest, savedRequestOf, saveRequest, type SavedRequest } from './saved-request';
 
 export interface FormAuthOptions extends ValveLimits {
@@ -36,24 +37,26 @@ export function formAuth(options: FormAuthOptions): Valve {
   const pagesOnly = checkFlag('pagesOnly', options.pagesOnly ?? false);
   const getsPages = (exchange: OpenExchange): boolean => !pagesOnly || isNavigation(exchange);
   const savedBodyBytes = checkCount('savedBodyBytes', options.savedBodyBytes ?? 4096, 0);
+  const signingIn = new WeakSet<OpenExchange>();
 
   async function submit(exchange: OpenExchange): Promise<void> {
     noStore(exchange);
     if (isCrossSite(exchange)) throw new HttpError(403, 'A login must come from a page of this site.');
     const form = await exchange.form();
     const saved = savedRequestOf(await sessionOf(exchange));
+    const location = saved?.location ?? returnOf(exchange);
+    signingIn.add(exchange);
     const known = await exchange.context!.gate!.login(
       exchange,
       form.get('j_username') ?? '',
       form.get('j_password') ?? '',
       base.name,
     );
+    signingIn.delete(exchange);
     if (!known && !getsPages(exchange)) throw new HttpError(401, 'The name or the password is wrong.');
     if (!known) return show(exchange, errorPage);
     // Saved again, because a session leaves all such things behind when its id changes.
     if (saved && saved.method !== 'GET') await saveRequest((await sessionOf(exchange))!, saved);
-    const location = saved?.location ?? returnOf(exchange);
-    forgetReturn(exchange);
     exchange.redirect(location ?? exchange.mountPath + encodePath(exchange.contextPath) + landingPage, 303);
   }
 
@@ -61,7 +64,8 @@ export function formAuth(options: FormAuthOptions): Valve {
   async function save(exchange: OpenExchange): Promise<void> {
     const request = await describe(exchange);
     if (request.method === 'GET' && !(await sessionOf(exchange)) && rememberReturn(exchange)) return;
-    await saveRequest((await exchange.session()) as OpenSession, request);
+    const session = (await exchange.session()) as OpenSession;
+    await saveRequest(session, request.method === 'GET' ? request : { ...request, csrf: tokensOf(session) });
   }
 
   async function describe(exchange: OpenExchange): Promise<SavedRequest> {
@@ -82,12 +86,16 @@ export function formAuth(options: FormAuthOptions): Valve {
     faultOf: needsRealm,
     authenticate: () => undefined,
     openPaths,
-    warningOf({ constraints, mayServe }) {
-      const missing = openPaths.find((path) => !mayServe(path));
+    warningOf({ constraints, mayServe, spell }) {
+      const missing = openPaths.find((path) => !mayServe(spell(path)));
       if (missing) return `shows the page '${missing}', where no endpoint is. Its pages' paths are within the context.`;
-      if (constraints.ruleFor(landingPath, 'GET').roles?.length !== 0 || openPaths.includes(landingPath))
-        return undefined;
+      const closed = constraints.ruleFor(spell(landingPath), 'GET').roles?.length === 0;
+      if (!closed || openPaths.includes(landingPath)) return undefined;
       return `sends users to '${landingPath}', which the constraints close to all. Give it another landingPage.`;
+    },
+    async welcome(exchange: OpenExchange, session) {
+      const location = exchange.principal || signingIn.has(exchange) ? undefined : returnOf(exchange);
+      if (location) await saveRequest(session, { location, method: 'GET' });
     },
     async intercept(exchange: OpenExchange) {
       if (exchange.method === 'POST' && exchange.path.endsWith('/j_security_check')) return submit(exchange);

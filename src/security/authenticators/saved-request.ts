@@ -1,6 +1,7 @@
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import type { OpenExchange } from '../../http/containers/open-exchange';
 import type { OpenSession } from '../../http/sessions/open-session';
+import { honourTokens, type Tokens } from '../../http/valves/csrf';
 import { hashOf } from '../crypto';
 
 /** The request that a login interrupted. */
@@ -10,6 +11,8 @@ export interface SavedRequest {
   readonly type?: string;
   /** In base64. */
   readonly body?: string;
+  /** What `csrf()` is to check it against. */
+  readonly csrf?: Tokens;
 }
 
 const IV_BYTES = 12;
@@ -53,6 +56,7 @@ export async function replayRequest(exchange: OpenExchange, session: OpenSession
   if (!alive || !taken || request.readableEnded) return;
 
   const body = Buffer.from(saved.body ?? '', 'base64');
+  if (saved.csrf) honourTokens(exchange, saved.csrf);
   exchange.method = request.method = saved.method;
   request.headers['content-length'] = String(body.length);
   if (saved.type) request.headers['content-type'] = saved.type;

@@ -109,12 +109,17 @@ describe('lockOutRealm', () => {
   it('locks a name for 300 s after five failures in a row', async () => {
     vi.useFakeTimers({ toFake: ['Date'] });
     onTestFinished(() => void vi.useRealTimers());
-    const [{ realm, fail, passes }, logger] = [locking(), quietLogger()];
+    const { realm, fail, passes } = locking();
+    const logger = quietLogger();
     await started(realm, logger);
-    for (let round = 0; round < 2; round++) expect((await fail(4), await passes())).toBe(true);
+    for (let round = 0; round < 2; round++) {
+      await fail(4);
+      expect(await passes()).toBe(true);
+    }
     await fail(5);
     vi.setSystemTime(Date.now() + 299_000);
-    expect((await fail(1), await passes())).toBe(false);
+    await fail(1);
+    expect(await passes()).toBe(false);
     vi.setSystemTime(Date.now() + 1000);
     expect([await passes(), logger.entries.map(({ level }) => level)]).toEqual([true, ['warn']]);
   });
@@ -137,7 +142,9 @@ describe('lockOutRealm', () => {
 
     const { fail, passes } = locking({ realm: memory([PEOPLE[3], { ...PEOPLE[3], name: 'CY' }]) });
     await fail(4);
-    expect([await passes('CY'), (await fail(1), await passes())]).toEqual([true, false]);
+    expect(await passes('CY')).toBe(true);
+    await fail(1);
+    expect(await passes()).toBe(false);
   });
 
   it('unlocks nobody under a flood, and still locks', async () => {

@@ -24,7 +24,9 @@ realmContract(open);
 it('answers 503 while the server is down, and comes back with it', async () => {
   const { answer } = await guarded({ valves: [basicAuth()], realm: open() });
   const answers = [];
-  for (const change of [() => {}, postgres.stop, postgres.start])
-    answers.push((await change(), await answer('/admin', basic(ANA))));
+  for (const change of [() => {}, postgres.stop, postgres.start]) {
+    await change();
+    answers.push(await answer('/admin', basic(ANA)));
+  }
   expect(answers).toEqual(['ana', 503, 'ana']);
 });

@@ -23,7 +23,8 @@ describe('htpasswd', () => realmContract(() => usersFileRealm({ file: path('htpa
 
 it('follows edits, and keeps the last good users through a broken one', async () => {
   const user = (password) => xml(`<user username="ana" password="${password}"/>`);
-  const [{ file, realm }, logger] = [written('users.xml', user('one')), quietLogger()];
+  const { file, realm } = written('users.xml', user('one'));
+  const logger = quietLogger();
   await started(realm, logger);
   const works = async () => {
     const names = await Promise.all(['one', 'two'].map((password) => realm.authenticate('ana', password)));
