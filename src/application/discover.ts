@@ -6,7 +6,7 @@ import { selvesOf } from '../decorators/replaced';
 import { runningFiles } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { loadModules, scan, type Found } from '../scan/scan';
-import { checkOtherRoots, checkReloads, subjectsOf } from './left-out';
+import { checkHeirs, checkOtherRoots, checkReloads, subjectsOf } from './left-out';
 import { checkApplicationOptions, mergeOptions, type ApplicationOptions } from './options';
 import { checkCopies, unmarkedCopies } from './other-copies';
 import { rootOf } from './root';
@@ -58,7 +58,9 @@ export async function discover(request: Request, report: Report, inherited: Iter
 
   const roots = new Set([...inherited, ...sources.flatMap((source) => source.root ?? [])]);
   const files = new Set(found.flatMap((result) => result.files));
-  await checkOtherRoots({ root, roots, listed, classes: new Set(classes), files }, report);
+  const taken = { root, roots, listed, classes: new Set(classes), files };
+  await checkOtherRoots(taken, report);
+  checkHeirs(taken, report);
   checkReloads(classes, report);
   unmarkedCopies().forEach((warning) => report(warning));
   return { options: withImported(own.options, sources), roots, listed, classes, foreign };

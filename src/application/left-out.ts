@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { involve, type Report } from '../container/node';
-import { nameOf, type Class } from '../contract/token';
+import { lineageOf, nameOf, type Class } from '../contract/token';
 import { reloadedFileOf } from '../decorators/by-file';
 import { declarationOf, isDeclared, siteOf } from '../decorators/declarations';
 import { unwrap } from '../decorators/dependency';
@@ -74,6 +74,19 @@ export function subjectsOf(handler: Class): Class<object>[] {
     unwrap<unknown>(options.service ?? options.context),
   );
   return (named ?? []).filter((subject): subject is Class<object> => typeof subject === 'function');
+}
+
+/** A subclass of a handler has none of its bindings. A minifier can also make a decorator's replacement look like one. */
+export function checkHeirs({ listed, classes }: Taken, report: Report): void {
+  for (const type of listed) {
+    if (declarationOf(type)) continue;
+    const handler = lineageOf(type).find((base) => declarationOf(base)?.bindings.length);
+    if (!handler || classes.has(handler)) continue;
+    const name = nameOf(handler);
+    const fix = `Put @Pipeline on it, above any decorator that returns a subclass, or list ${name}.`;
+    const message = `${nameOf(type)} extends the handler ${name} but inherits no binding, and ${name} is not registered, so neither is bound. ${fix}`;
+    report({ kind: 'invalid-declaration', message, involved: involve({ name, site: siteOf(handler) }), warning: true });
+  }
 }
 
 /** A handler whose file was not loaded again along with its service's still names the old class. */

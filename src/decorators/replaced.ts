@@ -28,7 +28,7 @@ function isWrapper(type: Class, base: Class): boolean {
   if (type.name === '' || type.name === base.name) return true;
   const heading = /^class(?:\s+(?<name>[\w$]+))?\s+extends\s+(?<parent>[\w$]+)\s*\{/;
   const { name, parent } = heading.exec(Function.prototype.toString.call(type))?.groups ?? {};
-  if (parent === undefined || stemOf(parent) === stemOf(base.name)) return false;
+  if (parent === undefined || selvesOf(base).some((self) => stemOf(self.name) === stemOf(parent))) return false;
   // A minifier that keeps names has changed those in the text, which then say nothing.
   return parent.length > 3 || (name !== undefined && name === type.name);
 }

@@ -27,7 +27,11 @@ export function loadFile(file: string, commonJs: boolean, running: ReadonlySet<s
       if (!/^ERR_REQUIRE_(ESM|ASYNC_MODULE)$/.test(codeOf(error))) throw error;
     }
   }
-  return importUnlessStuck(file, running);
+  return importUnlessStuck(file, running).catch((error: unknown) => {
+    // Jest runs CommonJS in a sandbox that has no `import`, and keeps its test files out of `require.cache`.
+    if (codeOf(error).startsWith('ERR_VM_DYNAMIC_IMPORT_CALLBACK_MISSING')) return nodeRequire(file);
+    throw error;
+  });
 }
 
 /** The file that the process was started with. */

@@ -1,6 +1,6 @@
 import { bootstrap, Component, EnablePipelines, Pipeline, reject, RejectedError, Service } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
-import { start } from '../support/app';
+import { quietLogger, start } from '../support/app';
 
 class Vault {
   open() {}
@@ -70,6 +70,7 @@ describe.each<[string, any]>([
 });
 
 it("gives an ordinary subclass, and a decorated mixin, none of its base's options", async () => {
+  @((base) => class Timed extends base {})
   @Component({ profile: 'live' })
   class Mailer {}
   class FakeMailer extends Mailer {}
@@ -93,4 +94,16 @@ it('leaves out a mixin that is exported beside its base', async () => {
   }
   const app = await start({ modules: [{ Job, Logged: ((base) => class extends base {})(Job) }] });
   expect([app.get(Job).constructor, started]).toEqual([Job, 1]);
+});
+
+it('warns of a listed subclass of a handler, which inherits no binding', async () => {
+  @Pipeline({ service: Vault, method: 'open' })
+  class Deny {
+    handle() {}
+  }
+  class Stricter extends Deny {}
+  const logger = quietLogger();
+  await start({ components: [Stricter, Deny], logger });
+  await start({ components: [Stricter], logger });
+  expect(logger.entries).toMatchObject([{ message: expect.stringContaining('Stricter extends the handler Deny') }]);
 });

@@ -142,3 +142,15 @@ it('registers a class once when a decorator has put a subclass in its place', as
   const directory = project({ ...files, 'main.js': `${HEADER} pw.bootstrap({ scan: ['./src'] });` });
   expect((await run(directory)).stdout).toBe('A\n');
 });
+
+it("requires a file in a sandbox that cannot import, as Jest's is", async () => {
+  const sandbox = `const vm = require('vm'), fs = require('fs'), Module = require('module');
+    Module._extensions['.js'] = (module, file) => {
+      const load = vm.compileFunction(fs.readFileSync(file, 'utf8'), ['module', 'exports', 'require', '__dirname'], { filename: file });
+      load(module, module.exports, Module.createRequire(file), require('path').dirname(file));
+    };
+    require('./main.js');`;
+  const files = { 'src/vault.js': VAULT, 'src/deny.js': deny('./vault'), 'sandbox.js': sandbox };
+  const directory = project({ ...files, 'main.js': main(`forget('./main.js'); await attempt({ scan: ['./src'] });`) });
+  expect((await run(directory, 'sandbox.js')).stdout).toBe('denied\n');
+});
