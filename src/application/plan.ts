@@ -120,7 +120,7 @@ export class Plan {
     return [...[...this.services.chains.values()].flat(), ...this.routes];
   }
 
-  readonly warn: Report = ({ warning: _, ...problem }) => {
+  readonly warn: Report = (problem) => {
     if (this.warnings.some(({ message }) => message === problem.message)) return;
     this.warnings.push(problem);
     this.onWarning?.(problem);

@@ -109,7 +109,7 @@ export class Graph {
   /** Makes a change to a graph in use: all of it, or none of it and a `WiringError`. */
   amend<T>(change: (report: Report) => T): T {
     const problems: WiringProblem[] = [];
-    const report: Report = (problem) => (problem.warning ? this.warn(problem) : void problems.push(problem));
+    const report: Report = ({ warning, ...problem }) => (warning ? this.warn(problem) : void problems.push(problem));
     const size = this.nodes.size;
     const result = change(report);
     this.check(report);

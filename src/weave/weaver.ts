@@ -36,7 +36,7 @@ const changed = new WeakMap<object, Woven & { readonly before: Map<string, Prope
 /** Makes one application's services run their chains. The user's classes are never changed. */
 export class Weaver implements Weaving {
   private readonly blueprints = new Map<Subject, Blueprint>();
-  private closed = false;
+  closed = false;
 
   constructor(
     private readonly chains: ChainSource,

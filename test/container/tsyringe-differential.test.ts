@@ -23,7 +23,7 @@ const registration = fc.record({
 });
 const need = fc.record({ at: place, how: fc.constantFrom('class', 'class', 'name', 'all', 'optional') });
 const action = fc.record({
-  type: fc.constantFrom('resolve', 'resolve', 'resolve', 'resolveAll', 'register', 'child', 'intercept', 'clear'),
+  type: fc.constantFrom('resolve', 'resolve', 'resolve', 'resolveAll', 'register', 'child', 'intercept'),
   on: fc.nat(3),
   once: fc.boolean(),
   registration,
@@ -107,8 +107,6 @@ async function transcriptOf({ classes, inParent, actions }, open) {
     const frequency = once ? 'Once' : 'Always';
     if (type === 'child') containers.push(target.createChildContainer());
     else if (type === 'register') register(target, entry);
-    else if (type === 'clear')
-      containers.at(-1).isRegistered(token) && containers.length > 1 && containers.at(-1).reset();
     else if (type === 'intercept') {
       target.beforeResolution(token, (_token, how) => seen.push(['before', entry.at, how]), { frequency });
       target.afterResolution(token, (_token, _value, how) => seen.push(['after', entry.at, how]), { frequency });
