@@ -12,6 +12,7 @@ import { observeRun } from './observe';
 import { ResolvedSteps } from './resolved-steps';
 import type { IsDone } from './sequence';
 import { StepCompiler } from './step-compiler';
+import type { Supervisor } from './supervisor';
 import { compileUnwinding } from './unwinding';
 
 export interface CompiledChain {
@@ -31,10 +32,15 @@ export interface CompiledChain {
   sync: ((context: unknown) => Outcome) | undefined;
 }
 
-export function compileChain(plan: ChainPlan, environment: Environment, isDone?: IsDone): CompiledChain {
+export function compileChain(
+  plan: ChainPlan,
+  environment: Environment,
+  isDone?: IsDone,
+  supervisor?: Supervisor,
+): CompiledChain {
   const all = [...plan.nodes, ...plan.tail];
   const steps = new ResolvedSteps(environment, all);
-  const compiler = new StepCompiler(steps, { isDone });
+  const compiler = new StepCompiler(steps, { isDone, supervisor });
   const asyncStep = flatten(all).find((node) => (node.composite ? node.composite.async : steps.isAsync(node)))?.name;
   const async = plan.async || asyncStep !== undefined;
 

@@ -12,6 +12,7 @@ import { EndpointAccess, type AccessDescription } from '../access/endpoint-acces
 import type { Gate } from '../access/gate';
 import { PatternMap, type Match } from '../mapping/patterns';
 import { SessionManager } from '../sessions/manager';
+import { compileBlock } from './compile';
 import { BaseContainer, CONTAINER_KEYS, type Surroundings } from './container';
 import type { Context } from './contract';
 import { openPathsIn, planGate, type GatePlan } from './gate-plan';
@@ -19,7 +20,7 @@ import type { OpenExchange } from './open-exchange';
 import type { ContextOptions } from './options';
 import { withoutTrailingSlashes } from './trailing-slash';
 import { accessPartOf, basicStep, bindValve, type BoundValve } from './valve-plan';
-import { bodyBytesOf, compileBlock, Wrapper } from './wrapper';
+import { bodyBytesOf, Wrapper } from './wrapper';
 
 /** All but `path`, which a folder of `appBase` takes from its name. */
 export const CONTEXT_KEYS = [

@@ -7,13 +7,13 @@ import { checkKeys, invalidOption } from '../../errors/options';
 import type { HostNames } from '../mapping/host-names';
 import { encodePath } from '../mapping/path';
 import { longestPrefix } from '../mapping/patterns';
+import { compileBlock } from './compile';
 import { BaseContainer, CONTAINER_KEYS, type Surroundings } from './container';
 import { ContextContainer } from './context';
 import type { Host } from './contract';
 import { Deployer } from './deployer';
 import type { ContextOptions, HostOptions } from './options';
 import { basicStep } from './valve-plan';
-import { compileBlock } from './wrapper';
 
 export class HostContainer extends BaseContainer implements Host {
   readonly name: string;

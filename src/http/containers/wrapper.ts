@@ -1,7 +1,5 @@
 import { isClass, type Class } from '../../contract/token';
 import { Ending } from '../../contract/verdict';
-import { ResolvedSteps } from '../../engine/compile/resolved-steps';
-import { StepCompiler } from '../../engine/compile/step-compiler';
 import { stepName, type StepNode } from '../../engine/plan/plan';
 import type { Block } from '../../engine/run/block';
 import type { Environment } from '../../engine/run/environment';
@@ -14,15 +12,12 @@ import { rolesAllowedOn } from '../../identity/roles-allowed';
 import { replyOf } from '../exchange/reply';
 import { sendStream } from '../exchange/send-stream';
 import { isStream } from '../exchange/source';
-import { isAnswered, type OpenExchange } from './open-exchange';
+import { compileBlock } from './compile';
+import { type OpenExchange } from './open-exchange';
 import type { BodyLimit, EndpointEntry, EndpointFunction, EndpointMethods, EndpointTarget } from './options';
 import { basicStep, planValves, refuseAccessValves, type PlannedValve } from './valve-plan';
 
 const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options'] as const;
-
-export function compileBlock(nodes: readonly StepNode[], environment: Environment): Block {
-  return new StepCompiler(new ResolvedSteps(environment, nodes), { isDone: isAnswered }).block(nodes);
-}
 
 export function bodyBytesOf(owner: string, limits: BodyLimit | undefined): number | undefined {
   if (limits === undefined) return undefined;

@@ -162,7 +162,7 @@ function wrongType(wanted: string): HttpError {
   return new HttpError(415, `Send the body as ${wanted}.`);
 }
 
-function alreadyRead(): Error {
+export function alreadyRead(): Error {
   const fix = 'Call exchange.bytes() before that, or in its place: it leaves the body for every later reader.';
   return invalidOption(`The body is gone, because the request's stream was read or its response had ended. ${fix}`);
 }

@@ -9,8 +9,7 @@ export interface Charset {
 }
 
 /** Node's tables differ from browsers' for most others: it reads `€` in windows-1252 as a control character. */
-const RIGHT_IN_NODE = /^(utf-|iso-2022-jp$|macintosh$|x-mac-cyrillic$|iso-8859-8-i$)/;
-const ICONV_NAMES: Readonly<Record<string, string>> = { gbk: 'gb18030', 'koi8-u': 'koi8-ru' };
+const RIGHT_IN_NODE = /^(utf-|gb|iso-2022-jp$|macintosh$|x-mac-cyrillic$|iso-8859-8-i$)/;
 
 export function charsetOf(label: string): Charset {
   let decoder: TextDecoder;
@@ -20,7 +19,9 @@ export function charsetOf(label: string): Charset {
     throw new HttpError(415, 'The charset of the body is not known. Send UTF-8.', { cause });
   }
   const name = decoder.encoding;
-  const table = ICONV_NAMES[name] ?? name;
+  // Browsers read these two as their supersets.
+  if (name === 'gbk') return charsetOf('gb18030');
+  const table = name === 'koi8-u' ? 'koi8-ru' : name;
   const byNode = RIGHT_IN_NODE.test(name) || !iconv.encodingExists(table);
   return {
     name,

@@ -28,8 +28,8 @@ export function sourceOf(stream: Stream, fail: (error: unknown) => void): Source
   return { next: async () => iterator.next(), release: () => void close().catch(ignore) };
 }
 
-function isNodeStream(value: object): value is Readable {
-  const { pipe, on } = value as Readable;
+export function isNodeStream(value: unknown): value is Readable {
+  const { pipe, on } = Object(value) as Readable;
   return typeof pipe === 'function' && typeof on === 'function';
 }
 

@@ -2,15 +2,16 @@ import type { IncomingMessage, Server as NodeServer, ServerResponse } from 'node
 import type { Duplex } from 'node:stream';
 import type { Runtime } from '../../application/runtime';
 import type { Class } from '../../contract/token';
-import { compileChain, type CompiledChain } from '../../engine/compile/compiled-chain';
+import { type CompiledChain } from '../../engine/compile/compiled-chain';
 import type { StepNode } from '../../engine/plan/plan';
 import type { Environment } from '../../engine/run/environment';
 import { checkMs, invalidOption } from '../../errors/options';
 import { followRequests } from '../../identity/current';
 import { defaultLogger, logError } from '../../lifecycle/logger';
+import { compileRequest } from '../containers/compile';
 import { BaseContainer } from '../containers/container';
 import { HostContainer } from '../containers/host';
-import { isAnswered, type OpenExchange } from '../containers/open-exchange';
+import { type OpenExchange } from '../containers/open-exchange';
 import type { HostOptions } from '../containers/options';
 import { basicStep } from '../containers/valve-plan';
 import { HostNames } from '../mapping/host-names';
@@ -171,8 +172,7 @@ export class Engine extends BaseContainer implements Server {
   protected compile(valves: readonly StepNode[], environment: Environment): void {
     if (environment.ambient) followRequests();
     const basic = basicStep('choose host', (exchange, run) => exchange.host!.block(exchange, run));
-    const plan = { name: 'HTTP request', nodes: [...valves, basic], tail: [], woven: false, async: false };
-    this.chain = compileChain(plan, environment, isAnswered);
+    this.chain = compileRequest([...valves, basic], environment);
   }
 
   private enrol(host: HostContainer): void {

@@ -5,7 +5,7 @@ import type { Duplex } from 'node:stream';
 import { OpenExchange } from '../containers/open-exchange';
 import { prepareReport } from '../exchange/report-error';
 import { ExpressRequest, ExpressResponse } from '../valves/express';
-import { UNCHECKED_LISTENER } from '../valves/proxied-upgrade';
+import { UNCHECKED_LISTENER } from '../valves/proxies';
 import type { ConnectorOptions } from './options';
 import { refusedWith, watchForLogs } from './request-log';
 import { serve, serveUpgrade, type Serving } from './serve';

@@ -10,7 +10,7 @@ import type { Exchange, ExchangeInsides } from '../exchange/exchange';
 import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
 import { dressAsExpress } from './express';
 import { catchingLate } from './late-errors';
-import { followProxiedUpgrade, watchSubscriptions } from './proxied-upgrade';
+import { followProxies, watchSubscriptions } from './proxies';
 
 /** Middleware as connect and Express know it. */
 export type Middleware<Request = IncomingMessage, Response = ServerResponse> = (
@@ -83,7 +83,7 @@ class MiddlewareCall {
     const flushed = 'flush' in response;
     const unsubscribe = 'upgrade' in middleware ? watchSubscriptions(exchange) : undefined;
     dressAsExpress(exchange);
-    followProxiedUpgrade(exchange);
+    followProxies(exchange);
     request.url = this.givenUrl;
 
     const fail = (error: unknown): void => this.settle({ type: 'failed', error });

@@ -1,32 +1,56 @@
 import { EventEmitter } from 'node:events';
 import { ClientRequest, type IncomingMessage } from 'node:http';
 import { pipeline, type Duplex } from 'node:stream';
+import { alreadyRead } from '../exchange/body';
 import { isClosed } from '../exchange/closing';
 import type { ExchangeInsides } from '../exchange/exchange';
+import { reportError } from '../exchange/report-error';
+import type { Upgrade } from '../exchange/upgrade';
 import { ExpressRequest } from './express';
 
 export const UNCHECKED_LISTENER =
   "An 'upgrade' listener on Node's server would pass no valve, so it is not called. A proxy gets handshakes as " +
   'ordinary requests, with no ws: true, and fires proxyReq for them and not proxyReqWs. See exchange.upgrade().';
 
-/** A proxy pipes a handshake on like any request. If the server behind it accepts, the two connections are joined. */
-export function followProxiedUpgrade(exchange: ExchangeInsides): void {
-  const { request, response, upgrading } = exchange;
-  if (!upgrading || Object.hasOwn(request, 'pipe')) return;
+/** A proxy pipes a request into one of its own. That alone would hang a handshake, or a body that has been used up. */
+export function followProxies(exchange: ExchangeInsides): void {
+  const { request, upgrading } = exchange;
+  const usedUp = request.readableEnded && request.readableDidRead;
+  if ((!upgrading && !usedUp) || Object.hasOwn(request, 'pipe')) return;
   const pipe = request.pipe.bind(request);
   request.pipe = (destination, options) => {
-    // One that listens for the answer joins them itself.
-    if (destination instanceof ClientRequest && destination.listenerCount('upgrade') === 0) {
-      destination.once('upgrade', (answer: IncomingMessage, behind: Duplex, head: Buffer) => {
-        if (isClosed(response)) return void behind.destroy();
-        upgrading.take();
-        upgrading.socket.write(headOf(answer), 'latin1');
-        behind.unshift(head);
-        // Either side may hang up, and pipeline then closes the other.
-        pipeline(upgrading.socket, behind, upgrading.socket, () => {});
-      });
+    if (destination instanceof ClientRequest) {
+      if (upgrading) joinIfAccepted(upgrading, destination);
+      else refuseIfEmpty(exchange, destination);
     }
     return pipe(destination, options);
+  };
+}
+
+function joinIfAccepted(upgrading: Upgrade, outgoing: ClientRequest): void {
+  // A proxy that listens for the answer joins the connections itself.
+  if (outgoing.listenerCount('upgrade') > 0) return;
+  outgoing.once('upgrade', (answer: IncomingMessage, behind: Duplex, head: Buffer) => {
+    if (isClosed(upgrading.response)) return void behind.destroy();
+    upgrading.take();
+    upgrading.socket.write(headOf(answer), 'latin1');
+    behind.unshift(head);
+    // Either side may hang up, and pipeline then closes the other.
+    pipeline(upgrading.socket, behind, upgrading.socket, () => {});
+  });
+}
+
+/** The proxy may yet write a body of its own, as http-proxy-middleware's `fixRequestBody` does. */
+function refuseIfEmpty(exchange: ExchangeInsides, outgoing: ClientRequest): void {
+  const end = outgoing.end.bind(outgoing) as (...args: unknown[]) => ClientRequest;
+  outgoing.end = (...args: unknown[]) => {
+    if (outgoing.headersSent || args.length > 0) return end(...args);
+    reportError(exchange, alreadyRead());
+    // Without its listeners, which would add an answer of their own.
+    return outgoing
+      .removeAllListeners('error')
+      .on('error', () => {})
+      .destroy();
   };
 }
 

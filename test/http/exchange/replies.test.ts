@@ -11,6 +11,9 @@ import { upstream } from '../serve';
 const givers = {
   'an endpoint': (make) => ({ endpoints: { '/': make } }),
   "an endpoint's finish()": (make) => ({ endpoints: { '/': () => finish(make()) } }),
+  'a valve inside an around that returns nothing': (make) => ({
+    valves: [{ around: (_exchange, next) => void next() }, () => finish(make())],
+  }),
   "a valve's finish()": (make) => ({ valves: [() => finish(make())] }),
 };
 
@@ -174,4 +177,25 @@ it('reads no further ahead of a slow client than its buffers hold', async () => 
   for (let turn = 0; turn < 20; turn++) await send('/ping');
   expect(chunks).toBeLessThan(1000);
   await response.body!.cancel();
+});
+
+it.each(['the server', 'a context'])(
+  "outlives a valve's stream that fails while a valve of %s waits",
+  async (place) => {
+    const stream = new PassThrough();
+    async function around(_exchange, next) {
+      await next();
+      await new Promise((resolve) => stream.destroy(new Error('no such file')).on('close', resolve));
+    }
+    const valves = [{ around }, () => finish(stream)];
+    const { send, logger } = await (place === 'a context' ? site({ valves }) : site({}, { valves }));
+    expect([(await send('/')).status, logger.entries[0].details.err.message]).toEqual([500, 'no such file']);
+  },
+);
+
+it('leaves the headers for a listener to read after the response', async () => {
+  const seen = vi.fn();
+  const watch = ({ response }) => void response.on('finish', () => seen(response.getHeader('content-type')));
+  await (await site({ valves: [watch], endpoints: { '/': () => 'text' } })).text('/');
+  await vi.waitFor(() => expect(seen).toHaveBeenCalledWith('text/plain; charset=utf-8'));
 });

@@ -106,9 +106,23 @@ it('survives a restart, with no id on disk', async () => {
   expect(file + readFileSync(join(directory, file))).not.toContain(cookie.cookie.split('=')[1]);
 });
 
-it('opens a session stored in format 1', async () => {
+it.each([
+  ['sessions', ''],
+  ['sessions-with-place', '/shop'],
+])('opens and sweeps a session stored in format 1: %s', async (fixture, path) => {
   const directory = emptyDirectory();
-  cpSync(join(import.meta.dirname, '../../fixtures/sessions'), directory, { recursive: true });
-  const { text } = await site({ endpoints, sessions: { store: fileSessionStore({ directory }) } });
-  expect(await text('/read?name=cart', { cookie: 'PWSESSION=0123456789abcdef0123456789abcdef' })).toBe('["größe",2]');
+  cpSync(join(import.meta.dirname, '../../fixtures', fixture), directory, { recursive: true });
+  const { text } = await site({ path, endpoints, sessions: { store: fileSessionStore({ directory }) } });
+  const cookie = 'PWSESSION=0123456789abcdef0123456789abcdef';
+  expect(await text(`${path}/read?name=cart`, { cookie })).toBe('["größe",2]');
+
+  const untouched = emptyDirectory();
+  cpSync(join(import.meta.dirname, '../../fixtures', fixture), untouched, { recursive: true });
+  const files = fileSessionStore({ directory: untouched });
+  const onEvent = vi.fn();
+  await site(
+    { path, sessions: { store: { ...files, sweep: () => files.sweep(Infinity) }, onEvent } },
+    { tickIntervalMs: 10 },
+  );
+  await vi.waitFor(() => expect(onEvent.mock.calls[0][0]).toMatchObject({ values: { cart: ['größe', 2] } }), 20_000);
 });

@@ -3,7 +3,7 @@ import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import express from 'express';
 import { rateLimit } from 'express-rate-limit';
-import { createProxyMiddleware } from 'http-proxy-middleware';
+import { createProxyMiddleware, fixRequestBody } from 'http-proxy-middleware';
 import multer from 'multer';
 import passport from 'passport';
 import { Strategy } from 'passport-local';
@@ -188,4 +188,15 @@ it("proxies a form that csrf() has read, and keeps the session's cookie beside t
   const response = await send('/api', cookieOf(page), { method: 'POST', body });
   expect(await response.text()).toBe(String(body));
   expect(response.headers.getSetCookie().map((line) => line.split('=')[0])).toEqual(['PWSESSION', 'behind']);
+});
+
+it.each([
+  ['exchange.json()', async (exchange) => void (await exchange.json()), {}, 200],
+  ['a parser', fromMiddleware(express.json()), {}, 500],
+  ['a parser, and fixRequestBody has written again', fromMiddleware(express.json()), { proxyReq: fixRequestBody }, 200],
+])('never hangs a proxy on a body that was read by %s', async (_name, reader, on, status) => {
+  const { url } = await upstream(async (request, response) => response.end(await text(request)));
+  const { server } = await serve({ valves: [reader, fromMiddleware(createProxyMiddleware({ target: url, on }))] });
+  const response = await server.inject({ url: '/', body: { a: 1 } });
+  expect([response.status, response.text === '{"a":1}']).toEqual([status, status === 200]);
 });
