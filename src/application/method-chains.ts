@@ -99,19 +99,31 @@ function planWide(target: Target, bindings: readonly Binding[], { report, syncMe
     const fix = 'narrow the binding with method or with where(service, method)';
     syncMethods.add({ name, site, fix }, target.name);
   }
-  return arrange(target.name, bindings, report).filter(({ async }) => target.mayWait || !async);
+  const nodes = arrange(target.name, bindings, report);
+  return target.mayWait ? nodes : keepingSync(nodes.filter(({ async }) => !async));
 }
 
 function decorate(target: Target, decoration: Decoration, rest: StepNode[], planning: Planning): StepNode[] {
   const { definition, site, async } = decoration.use;
   const own = planDecoration(decoration, planning.planner);
   if (target.signature.generator) checkGenerator(decoration, own, planning.report);
-  // An async check may stand on a method that returns a promise without saying so, and `checkTiming` judges that.
-  const waits = async || (definition.layer !== 'check' && own.some((node) => node.async));
-  if (target.mayWait || !waits) return wrapRest(decoration, own, rest);
+  if (target.mayWait) return wrapRest(decoration, own, rest);
+  // An async schema may stand on a method that returns a promise without saying so, and `checkTiming` judges that.
+  const isSchema = (node: StepNode): boolean => definition.layer === 'check' && node.composite?.async === true;
+  const waits = async || own.some((node) => node.async && !isSchema(node));
+  if (!waits) return wrapRest(decoration, keepingSync(own), rest);
   const fix = decoration.onClass ? 'move the decorator to the methods that are' : 'take the decorator off';
   planning.syncMethods.add({ name: `@${definition.name}`, site, fix }, target.name);
   return rest;
+}
+
+/** A plain function may return a promise all the same, which only a call can show. */
+function keepingSync(nodes: readonly StepNode[]): StepNode[] {
+  return nodes.map((node) => ({
+    ...node,
+    keepsSync: true,
+    branches: node.branches.map(({ label, nodes: inner }) => ({ label, nodes: keepingSync(inner) })),
+  }));
 }
 
 /** Returns whether there is a method to weave. */

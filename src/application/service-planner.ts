@@ -7,6 +7,7 @@ import { classesIn, type Planner } from '../engine/plan/plan';
 import { Subjects, type Subject } from '../weave/subject';
 import type { Binding, Bindings } from './bindings';
 import type { BoundChain } from './chains';
+import { checkClassDecorators } from './class-decorators';
 import { planDecoration } from './decorator-layers';
 import type { Decoration, DecoratorSteps } from './decorator-steps';
 import { planMethod, planMethods, type Attachments, type Planning } from './method-chains';
@@ -133,6 +134,7 @@ export class ServicePlanner {
 
   private plan(subject: Subject, constructed: boolean, report: ReportAbout): BoundChain[] {
     checkCopies(subject.classes, report);
+    if (constructed) checkClassDecorators(subject, report);
     const attached: Attachments = {
       subject,
       constructed,

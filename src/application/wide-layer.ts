@@ -26,7 +26,8 @@ export class WideLayer {
   readonly exemptions: Exemption[] = [];
   /** For each handler: the providers that it may call, by their identifiers. */
   private readonly reached = new Map<unknown, ReadonlySet<Identifier>>();
-  private readonly woven = new Set<WideBinding>();
+  /** For each binding that is in some chain: the methods that it is on. */
+  private readonly woven = new Map<WideBinding, Set<string>>();
 
   constructor(
     private readonly bindings: readonly WideBinding[],
@@ -59,8 +60,10 @@ export class WideLayer {
         this.exempt(binding, subject.named);
         continue;
       }
-      this.woven.add(binding);
+      const names = this.woven.get(binding) ?? new Set();
+      this.woven.set(binding, names);
       for (const method of methods) {
+        names.add(method);
         const others = byMethod.get(method) ?? [];
         if (!others.some(({ identity }) => identity === binding.identity)) byMethod.set(method, [...others, binding]);
       }
@@ -68,8 +71,15 @@ export class WideLayer {
     return byMethod;
   }
 
-  /** Reports those of `own` that are in no chain. */
+  /** Reports those of `own` that are in no chain, and each name or pattern that puts one in none. */
   checkUsed(own: readonly WideBinding[], report: Report): void {
+    for (const binding of own.filter((each) => each.node && this.woven.has(each))) {
+      const methods = [...this.woven.get(binding)!];
+      for (const pattern of binding.patterns.filter((each) => !methods.some((method) => matches(each, method)))) {
+        const message = `${binding.name} is bound to ${String(pattern)}, which matches no method that it can be woven into. Check the spelling.`;
+        report({ kind: 'invalid-declaration', message, involved: involve(binding), warning: true });
+      }
+    }
     for (const binding of own.filter((each) => each.node && !this.woven.has(each))) {
       const { name, reason } = binding;
       const kept = this.exemptions.filter((each) => each.binding === binding).map(({ service }) => nameOf(service));

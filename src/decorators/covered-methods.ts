@@ -18,7 +18,10 @@ export function coveredMethodsOf(classes: readonly Class[]): string[] {
     }
     for (const name of Object.keys(declarationOf(type)?.implement ?? {})) isMethod.set(name, true);
   }
-  const isHandler = classes.some((type) => declarationOf(type)?.bindings.length);
-  const hooks = isHandler ? [...LIFECYCLE_HOOKS, ...HANDLER_HOOKS] : LIFECYCLE_HOOKS;
+  const hooks = isHandler(classes) ? [...LIFECYCLE_HOOKS, ...HANDLER_HOOKS] : LIFECYCLE_HOOKS;
   return [...isMethod.keys()].filter((name) => isMethod.get(name) && !name.startsWith('_') && !hooks.includes(name));
+}
+
+export function isHandler(classes: readonly Class[]): boolean {
+  return classes.some((type) => declarationOf(type)?.bindings.length);
 }

@@ -87,8 +87,10 @@ export function defineDecorator(
 ): (...args: unknown[]) => Decorator {
   const title = `@${definition.name}`;
   function decorator(...args: unknown[]): Decorator {
-    if (isBeingApplied(args) || (!settings.options && isClass(args[0]))) {
-      throw invalidOption(`Write ${title}() with its parentheses.`);
+    if (isBeingApplied(args)) throw invalidOption(`Write ${title}() with its parentheses.`);
+    if (!settings.options && isClass(args[0])) {
+      const otherwise = 'If the class is its argument, give createDecorator() the setting options: (type) => type.';
+      throw invalidOption(`Write ${title}() with its parentheses. ${otherwise}`);
     }
     const options = settings.options ? settings.options(...args) : args[0];
     const deps = typeof settings.deps === 'function' ? settings.deps(options) : (settings.deps ?? []);

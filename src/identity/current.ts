@@ -33,6 +33,11 @@ export function asCaller<T>(caller: Caller, work: () => T): T {
   return callers.within(caller, work);
 }
 
+/** Whether the calling code was started for a caller who has since ended. */
+export function outlivedCaller(): boolean {
+  return callers.ended !== undefined;
+}
+
 export function currentCaller(): Caller | undefined {
   return callers.value;
 }

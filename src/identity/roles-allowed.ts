@@ -5,11 +5,12 @@ import { createDecorator, type Decorator } from '../decorators/create-decorator'
 import { usesOn } from '../decorators/uses';
 import { HttpError } from '../errors/http-error';
 import { invalidOption } from '../errors/options';
-import { asCaller, currentCaller, followRequests, followsRequests } from './current';
+import { asCaller, currentCaller, followRequests, followsRequests, outlivedCaller } from './current';
 import { hasRole, isTextList, principalFrom, type Principal } from './principal';
 
 const NO_USER = 'This needs a signed-in user, and no constraint on this path has asked for one.';
 const NO_REQUEST = 'There is no request here, and so no user. Call it inside runAs().';
+const ENDED = 'The request or runAs() that started this has ended, and its user with it. Have it wait for the work.';
 
 /**
  * Rejects a call of a service method, before its handlers run, unless the current request's user has one of the roles.
@@ -35,7 +36,8 @@ export const RolesAllowed: (...roles: [string, ...string[]]) => Decorator = crea
     handle(): Ending<'reject'> | undefined {
       const caller = currentCaller();
       if (caller?.principal && hasRole(caller.principal, roles, caller.declaredRoles)) return undefined;
-      return reject(new HttpError(403, caller?.principal ? undefined : caller ? NO_USER : NO_REQUEST));
+      if (!caller) return reject(new HttpError(403, outlivedCaller() ? ENDED : NO_REQUEST));
+      return reject(new HttpError(403, caller.principal ? undefined : NO_USER));
     },
   }),
 );

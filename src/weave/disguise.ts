@@ -1,3 +1,4 @@
+import { promisify } from 'node:util';
 import type { Method } from './body';
 
 const OWN_TO_EVERY_FUNCTION: readonly PropertyKey[] = ['name', 'length', 'prototype', 'arguments', 'caller'];
@@ -21,6 +22,8 @@ export function disguise(woven: Method, name: string, original: Method | undefin
       configurable: true,
     });
   }
+  // This one is another way into the body, which would go round the chain.
+  if (promisify.custom in original) Object.defineProperty(woven, promisify.custom, { value: undefined });
   for (const key of Reflect.getOwnMetadataKeys?.(original) ?? []) {
     Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), woven);
   }

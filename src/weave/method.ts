@@ -1,11 +1,10 @@
 import type { CompiledChain } from '../engine/compile/compiled-chain';
 import { evaluate } from '../engine/compile/generate';
 import type { ChainSlot } from '../engine/compile/slot';
-import { abandon } from '../engine/compile/start';
 import { RunState } from '../engine/run/run-state';
-import { PipeweaveError } from '../errors/pipeweave-error';
 import { OWN_BODY, type Holder, type Method, type WovenCall } from './body';
 import { disguise } from './disguise';
+import { checkResult, mayHidePromise } from './hidden-promise';
 import { signatureOfFunction } from './signature';
 
 /** The function that stands in for a method and runs its chain. A method with no body has no `holder`. */
@@ -41,7 +40,7 @@ export function wovenOwnMethod(slot: ChainSlot, method: string, service: object,
     const start = (): unknown => chain.start(call, run);
     if (chain.async) return promised(chain, start).call(service);
     if (async) return new Promise((resolve) => resolve(start()));
-    return chain.plan.predicate ? refusePromise(chain, start(), run) : start();
+    return checkResult(chain, start(), run);
   };
   return disguise(woven, method, body);
 }
@@ -49,9 +48,9 @@ export function wovenOwnMethod(slot: ChainSlot, method: string, service: object,
 function entryOf(chain: CompiledChain, method: string, holder: Holder | undefined): Method {
   const { environment } = chain;
   const original = holder?.[method];
-  const predicate = chain.plan.predicate && !chain.async;
+  const checked = mayHidePromise(chain);
   const closing = (result: unknown, run: RunState): unknown =>
-    typeof result === 'boolean' ? result : refusePromise(chain, result, run);
+    result instanceof Promise ? checkResult(chain, result, run) : result;
   const arity = original?.length ?? 0;
   const parameters = Array.from({ length: arity }, (_, index) => `a${index}`).join(', ');
   // With the call, its arguments and the run all made in the chain's own function, V8 allocates none of them
@@ -61,7 +60,7 @@ function entryOf(chain: CompiledChain, method: string, holder: Holder | undefine
     statements: `const args = arguments.length === ${arity} ? [${parameters}] : toArray.apply(undefined, arguments);
       const c = { service: this, method, args${original ? ', result: undefined' : ''} };
       const r = new RunState(environment);`,
-    closing: predicate ? 'closing' : undefined,
+    closing: checked ? 'closing' : undefined,
     scope: { method, closing, environment, RunState, toArray: (...args: unknown[]) => args },
   });
   const entry =
@@ -72,7 +71,7 @@ function entryOf(chain: CompiledChain, method: string, holder: Holder | undefine
         : { service: this, method, args };
       const run = new RunState(environment);
       const result = chain.start(call, run);
-      return predicate ? closing(result, run) : result;
+      return checked ? closing(result, run) : result;
     };
   return chain.async ? promised(chain, entry) : entry;
 }
@@ -88,17 +87,6 @@ function promised({ environment: { activity } }: CompiledChain, entry: Method): 
       return Promise.reject(error);
     }
   };
-}
-
-/** Fails the call of a method typed `boolean` where a step that is not declared async has returned a promise. */
-function refusePromise({ plan }: CompiledChain, result: unknown, run: RunState): unknown {
-  // The body's own promise is what its caller would get without handlers too.
-  if (!(result instanceof Promise) || (run.shared?.surprise?.name ?? plan.name) === plan.name) return result;
-  result.catch(() => {});
-  throw abandon(run, (step) => {
-    const fault = `${step} returned a promise, but ${plan.name} is typed boolean, and any promise counts as true.`;
-    return new PipeweaveError('PW_ASYNC_HANDLER', `${fault} Make the method async, or the step synchronous.`);
-  });
 }
 
 /** Looks at descriptors, so that no getter runs. */

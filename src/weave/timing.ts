@@ -5,6 +5,7 @@ import { signatureOfFunction, type Signature } from './signature';
 
 /** Reports steps whose timing does not fit their method's. */
 export function checkTiming(chain: ChainPlan, signature: Signature, report: Report): void {
+  if (!signature.generator) checkGeneratorArounds(chain, report);
   if (chain.async || signature.async) return;
   if (signature.generator) checkArounds(chain, signature, report);
   if (signature.generator !== 'async') checkWaiting(chain, signature, report);
@@ -39,10 +40,28 @@ function checkArounds(chain: ChainPlan, { generator }: Signature, report: Report
       kind: 'invalid-handler',
       message: `${node.name} cannot wrap the work of ${chain.name}, a generator whose body runs after around() has returned. ${fix}`,
       involved: involve(node, bodyOf(chain)),
-      // A synchronous one may only mean to pass the generator on. One that waits means to see the work done.
-      warning: !(isAsyncFunction(around) || (node.async && !declaresAsync(shapeOf(node)))),
+      // A synchronous one, or one written for this method, may only mean to pass the generator on.
+      warning: !isCrossCutting(node) || !(isAsyncFunction(around) || (node.async && !declaresAsync(shapeOf(node)))),
     });
   }
+}
+
+/** What a generator `around` returns would take the place of the result, with the rest of the chain unrun. */
+function checkGeneratorArounds(chain: ChainPlan, report: Report): void {
+  for (const node of chain.nodes.filter(isCrossCutting)) {
+    const { around } = shapeOf(node);
+    if (!around || !signatureOfFunction(around).generator) continue;
+    report({
+      kind: 'invalid-handler',
+      message: `${node.name} has *around(), but ${chain.name} is not a generator, so its body would not run. Keep the step to generators, or use handle() and after().`,
+      involved: involve(node, bodyOf(chain)),
+    });
+  }
+}
+
+/** A method's own handlers are written for it, and the compiler holds them to its type. */
+function isCrossCutting({ placement }: StepNode): boolean {
+  return placement?.layer !== undefined && placement.layer !== 'handler';
 }
 
 function shapeOf({ type, instance }: StepNode): NonNullable<StepNode['instance']> {

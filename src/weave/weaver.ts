@@ -7,6 +7,7 @@ import type { ChainSlot } from '../engine/compile/slot';
 import { flatten, type StepNode } from '../engine/plan/plan';
 import { WiringError, type WiringProblem } from '../errors/wiring-error';
 import { boundCopiesOf } from './bound-copies';
+import { classOfLiteral, unguardedFields } from './own-functions';
 import { findMethod, identifiersOf, type Subject, type Subjects } from './subject';
 import { define, defineOwnMethod, generateSubclass, runsChain, type Slots } from './woven-members';
 
@@ -36,6 +37,8 @@ const changed = new WeakMap<object, Woven & { readonly before: Map<string, Prope
 /** Makes one application's services run their chains. The user's classes are never changed. */
 export class Weaver implements Weaving {
   private readonly blueprints = new Map<Subject, Blueprint>();
+  /** The subjects whose fields have been looked at, on their first instance. */
+  private readonly examined = new Set<Subject>();
   closed = false;
 
   constructor(
@@ -60,7 +63,7 @@ export class Weaver implements Weaving {
     if (changed.get(service)?.by.closed) restore(service);
     const woven = wovenOf(service);
     const earlier = woven?.by === this ? identifiersOf(woven.subject) : [];
-    const subject = this.chains.subjects.of(classOf(service), [...earlier, ...tokens]);
+    const subject = this.subjectOf(service, [...earlier, ...tokens]);
     if (woven?.by === this && woven.subject === subject) return false;
     const slots = this.chains.slotsOf(subject);
     if (slots.size === 0) return false;
@@ -80,7 +83,7 @@ export class Weaver implements Weaving {
     if (Object(value) !== value) return;
     const woven = wovenOf(value as object);
     const known = woven?.subject.classes ?? [];
-    const subject = this.chains.subjects.of(classOf(value as object), [...known, ...tokens]);
+    const subject = this.subjectOf(value as object, [...known, ...tokens]);
     if (!this.chains.bindsOwn(subject) && subject.tokens.every((token) => known.includes(token))) return;
     if (covers(woven?.by.chains.slotsOf(woven.subject) ?? new Map(), this.chains.slotsOf(subject))) return;
     throw cannotWeave(subject, "it is the parent application's", 'Provide one here too, or move the handlers there.');
@@ -119,6 +122,20 @@ export class Weaver implements Weaving {
     return false;
   }
 
+  private subjectOf(service: object, identifiers: readonly Identifier[]): Subject {
+    const type = classOf(service);
+    const subject = this.chains.subjects.of(type, identifiers);
+    const literal = type === Object && subject.type !== Object && classOfLiteral(service, subject);
+    return literal ? this.chains.subjects.of(literal, identifiers) : subject;
+  }
+
+  private checkFields(instance: object, subject: Subject): void {
+    if (this.examined.has(subject)) return;
+    this.examined.add(subject);
+    const message = unguardedFields(instance, subject);
+    if (message) this.chains.warn(problemWith(subject, message));
+  }
+
   private descendsFrom(other: Weaver): boolean {
     return this.parent !== undefined && (this.parent === other || this.parent.descendsFrom(other));
   }
@@ -134,6 +151,7 @@ export class Weaver implements Weaving {
       // A constructor may return some other object.
       if (Object.getPrototypeOf(instance) !== prototype) this.weave(instance, identifiersOf(subject));
       else for (const method of methods) if (Object.hasOwn(instance, method)) this.uncover(instance, subject, method);
+      if (woven) this.checkFields(instance, subject);
     };
     return { type, woven, finish };
   }
@@ -172,6 +190,7 @@ export class Weaver implements Weaving {
       for (const key of copies) define(service, key, woven);
     }
     changed.set(service, { by: this, subject, before });
+    this.checkFields(service, subject);
   }
 
   private copiesOf(service: object, subject: Subject, method: string): readonly string[] {

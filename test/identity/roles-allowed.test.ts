@@ -125,3 +125,29 @@ it('adds the roles of an override to the inherited ones', async () => {
   for (const role of ['admin', 'auditor']) expect(() => as(role)).toThrow(RejectedError);
   expect(as('admin', 'auditor')).toBe('audited');
 });
+
+it("keeps the user of runAs until another library's promise settles, and hands that promise back", async () => {
+  class Pledge {
+    static resolve() {}
+    constructor(readonly inner: Promise<unknown>) {}
+    // oxlint-disable-next-line unicorn/no-thenable
+    then(...listeners) {
+      return this.inner.then(...listeners);
+    }
+  }
+  const orders = (await start({ components: [Orders] })).get(Orders);
+  const admin = { name: 'ana', roles: ['admin'] };
+  const pledge = runAs(admin, () => new Pledge(orders.list()));
+  expect(pledge).toBeInstanceOf(Pledge);
+  expect(await pledge).toBe('purged by ana');
+
+  const cancellable = Object.assign(Promise.resolve(), { cancel() {} });
+  expect(runAs(admin, () => cancellable)).toBe(cancellable);
+});
+
+it('tells work that outlived its runAs why it has no user', async () => {
+  const orders = (await start({ components: [Orders] })).get(Orders);
+  let late;
+  runAs({ name: 'ana', roles: ['admin'] }, () => void (late = orders.list()));
+  await expect(late).rejects.toThrow('has ended, and its user with it');
+});

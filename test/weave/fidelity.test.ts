@@ -196,16 +196,16 @@ describe('a step that waits', () => {
     expect(await warningsOf(typed(Object), 'allows', { async handle() {} })).toEqual([]);
   });
 
-  it('around a generator is refused, and one that does not wait is warned of', async () => {
+  it("around a generator is refused in a wide handler, and warned of in the method's own", async () => {
     class Rows {
       async *all() {}
     }
     const [problem] = await problemsOf({
-      components: [handler(Rows, 'all', { around: async (_call, next) => next() })],
+      components: [handler(Rows, '*', { around: async (_call, next) => next() })],
     });
     expect(problem.message).toContain('Write async *around() with yield* next()');
-    expect(await warningsOf(Rows, 'all', { around: (_call, next) => next() })).toEqual([
-      expect.stringContaining(problem.message),
-    ]);
+    for (const around of [(_call, next) => next(), async (_call, next) => next()]) {
+      expect(await warningsOf(Rows, 'all', { around })).toEqual([expect.stringContaining(problem.message)]);
+    }
   });
 });

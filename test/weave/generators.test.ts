@@ -154,3 +154,49 @@ it('ends the run of a generator that was dropped, once it is collected', async (
     });`;
   expect((await node(['--expose-gc', 'main.js'], project({ 'main.js': main }))).stdout).toBe('closed\nreleased\n');
 });
+
+it('has no ambient run unless the application asks for one', async () => {
+  class Runs {
+    *all() {
+      yield currentRun();
+    }
+  }
+  expect([...(await woven(Runs, 'all', [{ handle() {} }])).all()]).toEqual([undefined]);
+});
+
+it('hands back the cursor that an override gives in place of a generator', async () => {
+  class Cursor {
+    next = () => ({ done: true, value: undefined });
+    [Symbol.iterator] = () => this;
+  }
+  class Table {
+    *all(): Iterable<unknown> {}
+  }
+  class Remote extends Table {
+    override all() {
+      return new Cursor();
+    }
+  }
+  expect((await woven(Remote, 'all', [{ handle() {} }])).all()).toBeInstanceOf(Cursor);
+});
+
+it('lets go of a service that keeps its own generator, once that has ended', async () => {
+  const main = `const { bootstrap, Pipeline, Service } = require('pipeweave');
+    class Reader { *all() {} }
+    class Lock { handle() {} }
+    Service({ scope: 'transient' })(Reader);
+    Pipeline({ service: Reader, method: 'all' })(Lock);
+    const use = (reader) => {
+      reader.current = reader.all();
+      reader.current.next();
+      return new WeakRef(reader);
+    };
+    bootstrap({ components: [Reader, Lock] }).then((app) => {
+      const reader = use(app.get(Reader));
+      setImmediate(() => {
+        gc();
+        console.log(reader.deref() === undefined);
+      });
+    });`;
+  expect((await node(['--expose-gc', 'main.js'], project({ 'main.js': main }))).stdout).toBe('true\n');
+});

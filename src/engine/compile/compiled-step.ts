@@ -17,6 +17,7 @@ export interface CompiledStep {
   readonly target: AnyHandler;
   readonly async: boolean;
   readonly body?: boolean;
+  readonly keepsSync?: boolean;
   /** On the body of a synchronous method: whether a thenable is itself the result, rather than one to wait for. */
   readonly handsBack?: (thenable: PromiseLike<unknown>, run: RunState) => boolean;
   /** Present for a handler that has hooks, or that is made for each run and so may have. */
@@ -32,12 +33,13 @@ export function compiledStep({
   target,
   async,
   body,
+  keepsSync,
   handsBack,
   hooks,
   create,
   inline,
 }: CompiledStep): CompiledStep {
-  return { name, target, async, body, handsBack, hooks, create, inline };
+  return { name, target, async, body, keepsSync, handsBack, hooks, create, inline };
 }
 
 /** Calls one step. */
@@ -76,6 +78,7 @@ export function interpret(
   returned: unknown,
 ): MaybePromise<Stop | undefined> {
   if (!isThenable(returned) || step.handsBack?.(returned, run)) return readSettled(step, context, run, returned);
+  if (mustNotWait(step, run)) return refusePromise(step.name, context as AnyCall, returned);
   if (!step.async) noteSurprise(step.name, run);
   return Promise.resolve(returned).then(
     (value) => readSettled(step, context, run, value),
@@ -90,11 +93,29 @@ export function interpretHook(
   returned: unknown,
 ): MaybePromise<Stop | undefined> {
   if (!isThenable(returned)) return undefined;
+  if (mustNotWait(step, run)) {
+    const report = (error: unknown): void => run.suppress(error, `A hook of ${step.name} failed.`);
+    (run.ledger.stragglers ??= []).push(Promise.resolve(returned).catch(report));
+    return undefined;
+  }
   if (!step.async) noteSurprise(step.name, run);
   return Promise.resolve(returned).then(
     () => undefined,
     (error: unknown) => failure(error, step.name),
   );
+}
+
+/** Whether waiting for the step is what would make its synchronous method return a promise. */
+function mustNotWait(step: Pick<CompiledStep, 'async' | 'keepsSync'>, run: RunState): boolean {
+  return step.keepsSync === true && !step.async && run.root.shared?.surprise === undefined;
+}
+
+/** The verdict is not known yet, so the call cannot go on. */
+function refusePromise(name: string, { service, method }: AnyCall, promise: PromiseLike<unknown>): Stop {
+  Promise.resolve(promise).catch(() => {});
+  const fault = `${name} returned a promise, but ${service.constructor?.name}.${method} is not declared async.`;
+  const fix = 'Declare the method async, keep the step off it, or make the step synchronous.';
+  return failure(new PipeweaveError('PW_ASYNC_HANDLER', `${fault} ${fix}`), name);
 }
 
 /** A query builder goes back unrun, unless a step has already made the call return a promise. */

@@ -93,6 +93,7 @@ export class StepCompiler {
       name,
       index: this.steps.indexOf(node),
       async: this.steps.isAsync(node),
+      keepsSync: node.keepsSync === true,
       hasAfter: Boolean(this.steps.sourceOf(node).shape.after),
       after: compile('after'),
       compensate: compile('compensate'),
@@ -135,12 +136,13 @@ export class StepCompiler {
     const { shape, create } = this.steps.sourceOf(node);
     // A handler whose only async method is a hook has nothing to wait for while the chain runs.
     const async = isAsyncFunction(shape.handle) || (node.async && !declaresAsync(shape));
-    const { name, body = false, inline } = node;
+    const { name, body = false, inline, keepsSync } = node;
     return compiledStep({
       name,
       target: shape,
       async,
       body,
+      keepsSync,
       handsBack,
       hooks: this.hooksIfAny(node, depth),
       create,

@@ -29,6 +29,8 @@ export interface StepNode {
   /** Marks a woven method's body: what it returns is the result, not a verdict. */
   readonly body?: boolean;
   readonly inline?: Inline;
+  /** Marks a wide handler or a decorator's step on a synchronous method, which must stay synchronous. */
+  readonly keepsSync?: boolean;
   /** Where a top-level step stands in its chain, and why it is there. */
   readonly placement?: { readonly order?: number; readonly reason: string; readonly layer?: Layer };
 }

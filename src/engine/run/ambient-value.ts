@@ -1,5 +1,6 @@
-import { types } from 'node:util';
 import { heldUnder, holding } from './ambient';
+import { isThenable } from './maybe-async';
+import { isLazy, isPlainPromise } from './thenable';
 
 /** A value that all code below a call can read, and that ends with that call. */
 export interface Ambient<T> {
@@ -41,14 +42,19 @@ export class AmbientValue<T> implements Ambient<T> {
     const end = (): void => {
       owner.over = true;
     };
-    let result: Result | undefined;
+    let result: Result;
     try {
       result = this.during(owner, value, work);
-      // Any other thenable is left alone, since asking a query builder for its result would run it.
-      return types.isPromise(result) ? (result.finally(end) as Result) : result;
-    } finally {
-      if (!types.isPromise(result)) end();
+    } catch (error) {
+      end();
+      throw error;
     }
+    // Asking a query builder for its result would run it.
+    if (!isThenable(result) || isLazy(result)) end();
+    // A new promise is still reported if nobody handles its failure, but would lack members such as `cancel`.
+    else if (isPlainPromise(result)) return Promise.resolve(result).finally(end) as Result;
+    else result.then(end, end);
+    return result;
   }
 
   /** The same for an owner that says itself when it is over. */

@@ -25,6 +25,8 @@ class Closing {
   close(): MaybePromise<unknown> {
     if (this.closed) return undefined;
     this.closed = true;
+    // Or the registry would keep the run, and with it a service that keeps its own generator, for ever.
+    dropped.unregister(this);
     return this.end(this.thrown);
   }
 }
@@ -39,8 +41,11 @@ const dropped = new FinalizationRegistry<Closing>(async (closing) => {
   await closing.close();
 });
 
+/** Whether a generator can stand in for it. An override may give a cursor instead, whose other members would be lost. */
 export function isIterator(value: unknown): value is AnyIterator {
   if (typeof value !== 'object' || value === null) return false;
+  const type: unknown = value.constructor;
+  if (typeof type === 'function' && Function.prototype.toString.call(type).startsWith('class')) return false;
   return 'next' in value && (Symbol.iterator in value || Symbol.asyncIterator in value);
 }
 
@@ -50,7 +55,7 @@ export function cover(iterator: AnyIterator, run: RunState, end: End): AnyIterat
   const generator = Symbol.asyncIterator in iterator ? coverAsync(closing) : coverSync(closing);
   // Takes it into its `try`, so that `return()` and `throw()` end the run even before the first step.
   void generator.next();
-  dropped.register(generator, closing);
+  dropped.register(generator, closing, closing);
   return generator;
 }
 
@@ -100,7 +105,9 @@ function stepsWithin(run: RunState, iterator: AnyIterator): AnyIterator {
   const steps: Record<PropertyKey, unknown> = {};
   steps[Symbol.asyncIterator in iterator ? Symbol.asyncIterator : Symbol.iterator] = () => steps;
   for (const name of ['next', 'return', 'throw'] as const) {
-    if (iterator[name]) steps[name] = (value: unknown) => withinRun(run, () => iterator[name]!(value));
+    if (!iterator[name]) continue;
+    const step = (value: unknown): unknown => iterator[name]!(value);
+    steps[name] = run.environment.ambient ? (value: unknown) => withinRun(run, () => step(value)) : step;
   }
   return steps as unknown as AnyIterator;
 }

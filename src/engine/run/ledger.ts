@@ -15,6 +15,8 @@ export interface HookedStep<View> {
   readonly index: number;
   /** Whether the handler is declared async. */
   readonly async: boolean;
+  /** Whether its method's caller must not be made to wait for it. */
+  readonly keepsSync: boolean;
   /** Whether its class has `after`. An instance may differ. */
   readonly hasAfter: boolean;
   readonly after: (execution: Execution<View>, run: View) => MaybePromise<Stop | undefined>;
@@ -45,7 +47,7 @@ export class Ledger<View> implements Scope {
   event: RunEvent | undefined;
   instances: Scope['instances'];
   disposers: Scope['disposers'];
-  /** Steps that a deadline left running. */
+  /** What the caller does not wait for: steps that a deadline left running, and hooks of a step that `keepsSync`. */
   stragglers: Promise<unknown>[] | undefined;
   /** The first step that returned a promise without being declared async, for `runSync` to name. */
   surprise: { name: string; run: View } | undefined;
