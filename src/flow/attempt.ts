@@ -37,7 +37,7 @@ export function attempt<Context>(
       const ended = notes?.get<Stop>('ended');
       const caught = notes?.get<Stop>('caught');
       let stop = ended ?? caught ?? (yield* wait(blocks[0](context, run)));
-      if (onError && !ended && stop?.kind === 'fail' && !run.cancellation?.aborted) {
+      if (onError && !ended && stop?.kind === 'fail' && !run.cancellation?.aborted && !notes?.leaving) {
         notes?.set('caught', stop);
         stop = yield* wait(blocks[1](context, run.view({ error: stop.value })));
       }

@@ -9,6 +9,8 @@ import { compensate } from '../engine/run/unwind';
 export interface Notes {
   /** Whether the run may leave its worker inside this step, as it does at a `sleep`. */
   readonly sleeps: boolean;
+  /** Whether a step inside has had to be awaited. Waiting for a checkpoint does not count. */
+  readonly awaited: boolean;
   /** Whether the worker is leaving the run. A failure then says nothing about the steps. */
   readonly leaving: boolean;
   get<T>(name: string): T | undefined;

@@ -56,8 +56,8 @@ export function retry<Context>(steps: readonly Step<Context>[], options: RetryOp
       yield* wait(undoWithin(view, run));
       // A nested woven call that is rejected throws, and that answer will not change either.
       if (attempt >= attempts || stop.value instanceof RejectedError || run.cancellation?.aborted) return stop;
-      if (!when(stop.value)) return stop;
-      if (options.backoff !== undefined || progress instanceof Promise) {
+      if (notes?.leaving || !when(stop.value)) return stop;
+      if (options.backoff !== undefined || (notes ? notes.awaited : progress instanceof Promise)) {
         const result = { error: stop.value as Error };
         const next = (backoff ?? firstBackoff()).next({ attempt, signal: run.signal, result });
         backoff = next;

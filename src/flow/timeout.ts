@@ -73,6 +73,7 @@ function race(steps: Promise<Stop | undefined>, deadline: Deadline, view: RunSta
 /** Reads the clock too, because no timer can fire between synchronous steps. */
 class Deadline extends Canceller {
   private expired = false;
+  private ended = false;
   private at: number;
 
   constructor(
@@ -88,7 +89,7 @@ class Deadline extends Canceller {
   }
 
   override get aborted(): boolean {
-    if (!super.aborted && performance.now() > this.at) this.expire();
+    if (!super.aborted && !this.ended && performance.now() > this.at) this.expire();
     return super.aborted;
   }
 
@@ -110,7 +111,7 @@ class Deadline extends Canceller {
 
   /** A handler may keep its `run`, which must not time out once the steps have ended. */
   override release(): void {
-    this.at = Infinity;
+    this.ended = true;
     super.release();
   }
 }

@@ -156,3 +156,10 @@ it.each([
   expect(outcome).toMatchObject({ status: 'failed', error: 'enough', suppressed: [] });
   expect(getEventListeners(controller.signal, 'abort')).toEqual([]);
 });
+
+it('gives a step under a timeout its time, even if the run is cancelled as the step starts', async () => {
+  const controller = new AbortController();
+  const slow = (log, { signal }) => (void signal, controller.abort('enough'), sleep(30).then(() => say('slow')(log)));
+  const outcome = await run([timeout(60_000, [slow, say('never')])], { signal: controller.signal });
+  expect(outcome).toMatchObject({ error: 'enough', log: ['slow'] });
+});

@@ -6,10 +6,10 @@ import { freePort } from './free-port';
 import { startServerProcess, type ServerProcess } from './server-process';
 
 /** Starts a Redis of its own on loopback, with a client for the test. `stop` kills it, as a crash would. */
-export async function startRedis({ durable = false } = {}) {
+export async function startRedis({ durable = false, options = [] as string[] } = {}) {
   const directory = mkdtempSync(join(tmpdir(), 'pipeweave-redis-'));
   const port = await freePort();
-  const args = ['--bind', '127.0.0.1', '--port', String(port), '--dir', directory, '--save', ''];
+  const args = ['--bind', '127.0.0.1', '--port', String(port), '--dir', directory, '--save', '', ...options];
   if (durable) args.push('--appendonly', 'yes', '--appendfsync', 'always');
   let server: ServerProcess | undefined;
   async function start() {
@@ -28,5 +28,5 @@ export async function startRedis({ durable = false } = {}) {
     await stop();
     rmSync(directory, { recursive: true, force: true });
   }
-  return { url, client, start, stop, close };
+  return { url, port, client, start, stop, close };
 }

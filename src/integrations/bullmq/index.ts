@@ -1,3 +1,3 @@
 export { createQueue } from './create-queue';
 export type { Queue, QueuedRun, QueueOptions, Worker, WorkerOptions } from './queue';
-export { stepKey } from './step-key';
+export { stepKey } from './run/step-key';

@@ -1,4 +1,4 @@
-import type { RedisOptions } from 'ioredis';
+import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import type { Application } from '../../application/application';
 import type { Outcome } from '../../contract/outcome';
 import type { RunOptions } from '../../contract/run';
@@ -8,15 +8,18 @@ import type { Logger } from '../../lifecycle/logger';
 export interface QueueOptions {
   /** Processes that give the same name and Redis share the queue. */
   readonly name: string;
-  /** A `redis://` or `rediss://` URL, or ioredis's options. */
-  readonly connection: string | RedisOptions;
+  /** A `redis://` or `rediss://` URL, ioredis's options, or a client or `Cluster` of ioredis whose options are used. */
+  readonly connection: string | (RedisOptions & { readonly url?: string }) | Redis | Cluster;
   /** Each context's class, and each class inside one, under a name that stays when the class is renamed. */
   readonly classes: Readonly<Record<string, Class<object>>>;
-  /** How many times a run that fails is tried in all. Default 3. */
+  /** How many times a run that fails, or a `compensate` that throws, is tried in all. Default 3. */
   readonly attempts?: number;
-  /** The wait before the second attempt, which then doubles. Default 1,000. */
-  readonly backoff?: { readonly initialMs?: number };
-  /** How long a completed or rejected run is kept, and with it its idempotency key. Default one day. */
+  /**
+   * The wait between attempts: `initialMs` (1,000), doubled each time up to `maxMs` (no limit).
+   * `jitter`, from 0 (the default) to 1, is the share of each wait that may be taken off at random.
+   */
+  readonly backoff?: { readonly initialMs?: number; readonly maxMs?: number; readonly jitter?: number };
+  /** How long a completed, rejected or cancelled run is kept, and with it its idempotency key. Default one day. */
   readonly keepMs?: number;
   /** How long a call waits for Redis before it fails with `PW_QUEUE_UNAVAILABLE`. Default 5,000. */
   readonly timeoutMs?: number;
@@ -28,6 +31,8 @@ export interface SubmitOptions {
   readonly idempotencyKey?: string;
   /** How long the run waits before a worker may take it. */
   readonly delayMs?: number;
+  /** Workers take the lowest number first: from 0, the default, to 2,097,151. */
+  readonly priority?: number;
 }
 
 export interface WorkerOptions {
@@ -68,6 +73,11 @@ export interface Queue extends AsyncDisposable {
   failed(options?: { readonly offset?: number; readonly limit?: number }): Promise<QueuedRun[]>;
   /** Gives a failed run one more attempt. `restart` drops its checkpoint, without compensating. */
   retry(id: string, options?: { readonly restart?: boolean }): Promise<void>;
+  /**
+   * Ends a run: it aborts `run.signal`, starts no more steps, and is compensated. Gives `false` if the run has ended,
+   * or is about to complete. `waitFor` says when the compensation is over.
+   */
+  cancel(id: string): Promise<boolean>;
   /** Runs what is submitted, by an application's routes. Closing the application closes the worker first. */
   startWorker(app: Application, options?: WorkerOptions): Promise<Worker>;
   /** Closes its workers, and then its connections. */

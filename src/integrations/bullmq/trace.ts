@@ -1,5 +1,5 @@
 import { peer } from '../../errors/peer';
-import type { Envelope } from './format';
+import type { Envelope } from './stored/format';
 
 type Api = typeof import('@opentelemetry/api');
 

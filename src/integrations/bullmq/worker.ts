@@ -1,48 +1,48 @@
 import type { Job, Worker as BullWorker } from 'bullmq';
 import type { Runtime } from '../../application/runtime';
-import { nameOf, type Class } from '../../contract/token';
+import { detached } from '../../engine/run/ambient';
 import { checkCount, checkKeys, checkMs, invalidOption } from '../../errors/options';
-import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
+import { messageOf } from '../../errors/pipeweave-error';
 import { endsWithin } from '../../lifecycle/deadline';
-import { logError, type Logger } from '../../lifecycle/logger';
-import { Attempt } from './attempt';
-import { CheckpointWriter } from './checkpoints';
-import type { Classes } from './classes';
-import { Connection, loadBullMq } from './connection';
-import { DurableChain } from './durable-chain';
-import { encode } from './encode';
-import {
-  checkpointOf,
-  checkVersion,
-  storeOutcome,
-  VERSION,
-  type Checkpoint,
-  type Envelope,
-  type Result,
-} from './format';
-import type { QueueOptions, Worker, WorkerOptions } from './queue';
-import { readSnapshot } from './snapshot';
-import { withinTrace } from './trace';
+import type { Logger } from '../../lifecycle/logger';
+import { Ticker } from '../../lifecycle/ticker';
+import { Processor, type Tools } from './processor';
+import type { Worker, WorkerOptions } from './queue';
+import { Connection } from './redis/connection';
+import { loadBullMq, type Address } from './redis/connection-options';
+import { Jobs } from './redis/jobs';
+import { Sweeper } from './redis/sweeper';
+import { Writer } from './redis/writer';
+import type { Classes } from './stored/classes';
+import type { Envelope, Result } from './stored/format';
 
-/** How many times a run is offered to other workers within `handOverMs`. */
-const OFFERS = 10;
+const POLL_MS = 200;
+const SWEEP_MS = 1000;
+/** A worker counts a run's lost workers by itself, so BullMQ's own limit is out of reach. */
+const NO_LIMIT = 2 ** 31;
 
 export interface Workplace {
-  readonly options: QueueOptions;
+  readonly name: string;
+  readonly address: Address;
   readonly classes: Classes;
   readonly runtime: Runtime;
   readonly logger: Logger;
   readonly timeoutMs: number;
+  /** Those that the queue's runs are likely to have. */
+  readonly keepsMs: readonly number[];
 }
 
-/** Takes jobs from BullMQ, makes an `Attempt` of each, and tells BullMQ how it ended. */
+/** Takes jobs from BullMQ, and gives each to a `Processor`. */
 export class QueueWorker implements Worker {
   private readonly connection: Connection;
-  private readonly writer: CheckpointWriter;
-  private readonly settings: Required<WorkerOptions>;
-  private readonly attempts = new Map<Attempt, string>();
+  private readonly tools: Tools;
+  private readonly sweeper: Sweeper;
+  private readonly processors = new Set<Processor>();
   /** The latest go at each job that is under way here. */
   private readonly latest = new Map<string, Promise<Result>>();
+  /** Those whose jobs BullMQ is about to delay for another attempt. */
+  private readonly failing = new WeakMap<Job, Processor>();
+  private tickers: Ticker[] = [];
   private worker: BullWorker | undefined;
   private closing: Promise<void> | undefined;
 
@@ -50,36 +50,34 @@ export class QueueWorker implements Worker {
     private readonly place: Workplace,
     options: WorkerOptions,
   ) {
-    checkKeys('startWorker()', options, ['concurrency', 'lockMs', 'maxResumes', 'handOverMs', 'drainTimeoutMs']);
-    const { concurrency = 10, lockMs = 30_000, maxResumes = 10, handOverMs = 60_000 } = options;
-    if (concurrency === Infinity) throw invalidOption('The concurrency of a worker must be finite.');
-    this.settings = {
-      concurrency: checkCount('concurrency', concurrency),
-      lockMs: Math.ceil(checkMs('lockMs', lockMs, 100)),
-      maxResumes: Math.min(checkCount('maxResumes', maxResumes, 0), 2 ** 31),
-      handOverMs: checkMs('handOverMs', handOverMs),
-      drainTimeoutMs: checkMs(
-        'drainTimeoutMs',
-        options.drainTimeoutMs ?? place.runtime.plan.options.drainTimeoutMs ?? 10_000,
-      ),
-    };
-    this.connection = new Connection(place.options.connection, true, place.logger);
-    this.writer = new CheckpointWriter(this.connection.client, concurrency);
-    place.runtime.beforeClose.add(this.close);
+    const { name, address, classes, runtime, logger } = place;
+    const settings = settingsOf(options, runtime);
+    this.connection = new Connection(address, 'patient', logger);
+    const jobs = new Jobs(this.connection.client, name);
+    const writer = new Writer(jobs, settings.concurrency);
+    this.tools = { classes, runtime, logger, settings, jobs, writer, report: (error) => this.report(error) };
+    this.sweeper = new Sweeper(jobs);
+    for (const keepMs of place.keepsMs) this.sweeper.meet(keepMs);
+    runtime.beforeClose.add(this.close);
   }
 
   async start(): Promise<void> {
     const { connection, place } = this;
-    const { concurrency, lockMs, maxResumes } = this.settings;
-    await connection.ask(place.timeoutMs, () => connection.client.ping());
+    // BullMQ would spin on a connection that it cannot use, so it runs only once that is known to work.
+    await connection.ask(place.timeoutMs, async () => {
+      const skipVersionCheck = !(await this.checkAccess());
+      if (this.closing) return;
+      this.worker = detached(() => this.open(skipVersionCheck));
+      await this.worker.waitUntilReady();
+    });
     if (this.closing) return;
-    const timing = { lockDuration: lockMs, stalledInterval: Math.ceil(lockMs / 2), runRetryDelay: 1000 };
-    const options = { connection: connection.client, concurrency, maxStalledCount: maxResumes, ...timing };
-    this.worker = new (loadBullMq().Worker)(place.options.name, (job, token) => this.take(job, token!), options)
-      .on('error', (error) => this.closing ?? connection.report(error))
-      .on('lockRenewalFailed', (ids) => {
-        for (const [attempt, id] of this.attempts) if (ids.includes(id)) attempt.interrupt('its lock has run out.');
-      });
+    detached(() => {
+      this.worker!.run().catch((error: unknown) => this.report(error));
+      this.tickers = [
+        new Ticker(POLL_MS, async () => void (await Promise.all([...this.processors].map((one) => one.poll())))),
+        new Ticker(SWEEP_MS, () => this.sweeper.sweep().catch((error: unknown) => this.report(error))),
+      ];
+    });
   }
 
   readonly close = (): Promise<void> => (this.closing ??= this.drain());
@@ -88,16 +86,49 @@ export class QueueWorker implements Worker {
     return this.close();
   }
 
+  /** Throws if Redis does not let this user run scripts on the queue's keys. Returns whether it allows INFO. */
+  private async checkAccess(): Promise<boolean> {
+    await this.tools.jobs.isPending('meta');
+    try {
+      await this.connection.client.info('server');
+      return true;
+    } catch (error) {
+      if (/NOPERM|unknown command/i.test(messageOf(error))) return false;
+      throw error;
+    }
+  }
+
+  private open(skipVersionCheck: boolean): BullWorker {
+    const { concurrency, lockMs } = this.tools.settings;
+    const options = {
+      connection: this.connection.client,
+      autorun: false,
+      skipVersionCheck,
+      concurrency,
+      maxStalledCount: NO_LIMIT,
+      lockDuration: lockMs,
+      stalledInterval: Math.ceil(lockMs / 2),
+      runRetryDelay: 1000,
+    };
+    return new (loadBullMq().Worker)(this.place.name, (job, token) => this.take(job, token!), options)
+      .on('error', (error) => this.report(error))
+      .on('failed', (job) => void (job && !job.finishedOn && this.failing.get(job)?.wakeIfCancelled()))
+      .on('lockRenewalFailed', (ids) => {
+        for (const one of this.processors) if (ids.includes(one.id)) one.interrupt('its lock has run out.');
+      });
+  }
+
   private async drain(): Promise<void> {
-    const { worker, connection } = this;
-    const { drainTimeoutMs } = this.settings;
+    const { worker, connection, processors } = this;
+    const { drainTimeoutMs } = this.tools.settings;
     // With no run under way and no Redis, there is nothing to wait for.
-    const busy = this.attempts.size > 0 || connection.client.status === 'ready';
+    const busy = processors.size > 0 || connection.client.status === 'ready';
     const pausing = busy && worker?.pause().catch(() => {});
     if (pausing && !(await endsWithin(drainTimeoutMs, pausing))) {
-      for (const attempt of this.attempts.keys())
-        attempt.interrupt(`it was still under way ${drainTimeoutMs} ms after close().`);
+      for (const one of processors) one.interrupt(`it was still under way ${drainTimeoutMs} ms after close().`);
     }
+    // Not awaited: a task under way never ends while Redis is down.
+    for (const ticker of this.tickers) void ticker.stop();
     await worker?.close(true).catch((error: unknown) => connection.report(error));
     connection.close();
     this.place.runtime.beforeClose.delete(this.close);
@@ -105,98 +136,46 @@ export class QueueWorker implements Worker {
 
   /** BullMQ stops renewing a lock by the job's id, so a go that lost its lock must not end before a later one here. */
   private async take(job: Job<Envelope>, token: string): Promise<Result> {
+    const { latest, processors } = this;
     const id = job.id!;
-    const { latest } = this;
-    const processing = this.process(job, token);
+    this.takeOverRemoval(job);
+    const processor = new Processor(job, token, this.tools);
+    processors.add(processor);
+    const processing = processor.process();
     latest.set(id, processing);
     try {
       return await processing;
+    } catch (error) {
+      this.failing.set(job, processor);
+      throw error;
     } finally {
+      processors.delete(processor);
       if (latest.get(id) === processing) latest.delete(id);
       while (latest.has(id)) await latest.get(id)!.catch(() => {});
     }
   }
 
-  private async process(job: Job<Envelope>, token: string): Promise<Result> {
-    const { DelayedError, UnrecoverableError } = loadBullMq();
-    const { classes, runtime, logger } = this.place;
-    let attempt: Attempt;
-    try {
-      attempt = this.prepare(job, token);
-    } catch (error) {
-      return this.handOver(job, token, error);
-    }
-    this.attempts.set(attempt, job.id!);
-    const performing = withinTrace(job.data.trace, () => attempt.perform());
-    runtime.environment.activity.follow(performing);
-    const { how, outcome } = await performing.finally(() => this.attempts.delete(attempt));
-
-    if (how === 'interrupted') {
-      logError(logger, attempt.cancellation!.reason, 'A run was interrupted.', { runId: job.id });
-      // BullMQ leaves such a job where it is, and gives it out again once its lock has run out.
-      throw new DelayedError();
-    }
-    if (outcome.status !== 'failed') {
-      return { version: VERSION, outcome: storeOutcome(outcome, classes), context: this.endContext(attempt) };
-    }
-    if (how === 'final')
-      logError(logger, outcome.error, 'A queued run failed.', { runId: job.id, handler: outcome.handler });
-    // Not the handler's own error, whose name or message BullMQ might take for an instruction.
-    throw new (how === 'final' ? UnrecoverableError : Error)(`${outcome.handler} failed: ${messageOf(outcome.error)}`);
+  private takeOverRemoval({ opts }: Job): void {
+    const keep = opts.removeOnComplete;
+    if (typeof keep !== 'object' || !('age' in keep) || keep.count !== undefined) return;
+    this.sweeper.meet(Math.round(keep.age * 1000));
+    opts.removeOnComplete = false;
   }
 
-  private prepare(job: Job<Envelope>, token: string): Attempt {
-    const { classes, runtime } = this.place;
-    const { attemptsMade } = job;
-    checkVersion(job.data);
-    let checkpoint = checkpointOf(job.progress);
-    // It has failed, was compensated in full, and has been retried from the failed set since.
-    if ((checkpoint.ending?.finishedAfter ?? attemptsMade) !== attemptsMade)
-      checkpoint = { version: VERSION, round: checkpoint.round + 1 };
-
-    const { state } = checkpoint;
-    const snapshot = readSnapshot(job.data, checkpoint, classes);
-    const type = Object.getPrototypeOf(snapshot.context).constructor as Class;
-    const slot = runtime.executor.routeOf(type);
-    if (!slot) throw new Error(`${nameOf(type)} has no route in this worker's application.`);
-    const chain = DurableChain.of(slot.chain);
-    if (state !== undefined && !chain.canResume(checkpoint)) {
-      const fix = 'Retry it on a worker that has the old chain, or with { restart: true }.';
-      throw new Error(`The chain of ${nameOf(type)} has changed since the run's checkpoint. ${fix}`);
-    }
-    const key = this.worker!.toKey(job.id!);
-    const mayRetry = attemptsMade + 1 < (job.opts.attempts ?? 1);
-    const save = (next: Checkpoint): Promise<void> => this.writer.save(key, token, next);
-    const { salt } = job.data;
-    return new Attempt({ id: job.id!, salt, chain, classes, checkpoint, snapshot, attemptsMade, mayRetry, save });
+  private report(error: unknown): void {
+    if (!this.closing) this.connection.report(error);
   }
+}
 
-  /** During a deployment another worker may know the run. Its checkpoint is left as it is either way. */
-  private async handOver(job: Job, token: string, cause: unknown): Promise<never> {
-    const { DelayedError, UnrecoverableError } = loadBullMq();
-    const { handOverMs } = this.settings;
-    if (handOverMs > 0 && job.attemptsStarted - job.attemptsMade - job.stalledCounter <= OFFERS) {
-      await job
-        .moveToDelayed(Date.now() + Math.ceil(handOverMs / OFFERS), token)
-        .catch((error: unknown) => this.connection.report(error));
-      throw new DelayedError();
-    }
-    const error = new PipeweaveError('PW_INCOMPATIBLE_RUN', messageOf(cause), { cause });
-    logError(this.place.logger, error, 'A queued run cannot be run here, and waits in the failed set.', {
-      runId: job.id,
-    });
-    throw new UnrecoverableError(`${error.code}: ${error.message}`);
-  }
-
-  /** Without it, a look-up gives the context of the last checkpoint. */
-  private endContext(attempt: Attempt): Result['context'] {
-    try {
-      return encode(attempt.context, this.place.classes, 'context');
-    } catch (error) {
-      logError(this.place.logger, error, 'A run has ended with a context that cannot be stored.', {
-        runId: attempt.id,
-      });
-      return undefined;
-    }
-  }
+function settingsOf(options: WorkerOptions, runtime: Runtime): Required<WorkerOptions> {
+  checkKeys('startWorker()', options, ['concurrency', 'lockMs', 'maxResumes', 'handOverMs', 'drainTimeoutMs']);
+  const { concurrency = 10, lockMs = 30_000, maxResumes = 10, handOverMs = 60_000 } = options;
+  if (concurrency === Infinity) throw invalidOption('The concurrency of a worker must be finite.');
+  return {
+    concurrency: checkCount('concurrency', concurrency),
+    lockMs: Math.ceil(checkMs('lockMs', lockMs, 100)),
+    maxResumes: checkCount('maxResumes', maxResumes, 0),
+    handOverMs: checkMs('handOverMs', handOverMs),
+    drainTimeoutMs: checkMs('drainTimeoutMs', options.drainTimeoutMs ?? runtime.plan.options.drainTimeoutMs ?? 10_000),
+  };
 }

@@ -8,6 +8,7 @@ import { quietLogger } from '../../support/app';
 import { startChild } from '../../support/child';
 import { startRedis } from '../../support/redis';
 import { emptyDirectory } from '../../support/site';
+import { Provider, sagaClasses } from './sagas.cjs';
 import { Order } from './support';
 
 async function setUp(options = {}) {
@@ -25,7 +26,7 @@ async function setUp(options = {}) {
   const journal = () =>
     (existsSync(file) ? readFileSync(file, 'utf8').trim().split('\n') : []).map((line) => line.split(' '));
   const startWorker = () => startChild(join(import.meta.dirname, 'worker.cjs'), redis.url, 'orders', file);
-  return { redis, queue, journal, startWorker };
+  return { redis, queue, file, journal, startWorker };
 }
 
 it(
@@ -88,6 +89,36 @@ it(
     expect(new Set(keys.values()).size).toBe(8000);
     // The kills did fall inside steps, and after checkpoints.
     expect(histories.filter((history) => /([b-d])\1/.test(history)).length).toBeGreaterThan(10);
+  },
+);
+
+it(
+  'balances the books of 400 random nested sagas, while workers and Redis are killed',
+  { timeout: 300_000 },
+  async () => {
+    const classes = sagaClasses(40);
+    const { redis, queue, file, journal } = await setUp({ classes: { ...classes }, timeoutMs: 60_000 });
+    const startWorker = () => startChild(join(import.meta.dirname, 'saga-worker.cjs'), redis.url, file, '500', '40');
+    const ids = await Promise.all(
+      Array.from({ length: 400 }, (_, number) => queue.submit(new classes[number % 40](number))),
+    );
+    const workers = await Promise.all([1, 2].map(startWorker));
+    const underWay = () => redis.client.llen('bull:orders:active');
+    let killedBusy = 0;
+    for (let kill = 0; kill < 10; kill++) {
+      await expect.poll(() => journal().length, { timeout: 120_000, interval: 20 }).toBeGreaterThan((kill + 1) * 200);
+      if (kill === 3) await redis.stop().then(redis.start);
+      await workers[kill % 2].kill();
+      if (await underWay()) killedBusy++;
+      workers[kill % 2] = await startWorker();
+    }
+
+    const runs = await Promise.all(ids.map((id) => queue.waitFor(id)));
+    const providers = ids.map(() => new Provider());
+    for (const [number, what, key] of journal()) providers[number].call(what, key);
+    expect(runs.filter((run, number) => !providers[number].balances(run)).map(({ id }) => id)).toEqual([]);
+    expect(new Set(runs.map(({ outcome }) => outcome.status))).toEqual(new Set(['completed', 'rejected', 'failed']));
+    expect(killedBusy).toBeGreaterThan(3);
   },
 );
 

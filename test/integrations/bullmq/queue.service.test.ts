@@ -9,14 +9,9 @@ import { createQueue, stepKey } from 'pipeweave/bullmq';
 import { otelObserver } from 'pipeweave/otel';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { deferred } from '../../support/app';
-import { Money, Order, useRedis } from './support';
+import { failing, Money, Order, useRedis } from './support';
 
 const { open } = useRedis();
-const failing =
-  (times, error: unknown = new Error('boom')) =>
-  () => {
-    if (times-- > 0) throw error;
-  };
 
 describe('a context', () => {
   it('comes back as its class, with what JSON would lose', async () => {

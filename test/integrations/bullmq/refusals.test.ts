@@ -1,3 +1,4 @@
+import { Cluster } from 'ioredis';
 import { createChain } from 'pipeweave';
 import { createQueue, stepKey } from 'pipeweave/bullmq';
 import { redisSessionStore } from 'pipeweave/redis';
@@ -54,9 +55,25 @@ it.each([
   [{ name: 'a:b' }, 'no colon'],
   [{ connection: 'localhost' }, 'needs a connection'],
   [{ connection: { port: 1, keyPrefix: 'shop:' } }, 'keyPrefix'],
+  [{ connection: 'redis://127.0.0.1:1?keyPrefix=shop' }, 'keyPrefix'],
+  [{ connection: { port: 1, stringNumbers: true } }, 'stringNumbers'],
+  [{ connection: { port: 1, replyMapping: 'resp3' } }, 'replyMapping'],
+  [{ connection: { port: 1, monitor: true } }, 'monitor'],
+  [{ connection: { sentinels: [], name: 'main', role: 'slave' } }, 'role'],
+  [{ connection: { url: 'localhost:1' } }, 'needs a connection'],
+  [{ connection: { redisOptions: { password: 'x' } } }, '"redisOptions"'],
+  [{ connection: { socket: { host: 'db' } } }, '"socket"'],
+  [{ connection: { sendCommand() {}, duplicate() {}, isOpen: false } }, 'node-redis'],
+  [{ connection: new Cluster([{ port: 1 }], { lazyConnect: true }) }, "'{orders}'"],
+  [{ backoff: { jitter: 2 } }, 'backoff.jitter'],
+  [{ backoff: { maxMs: -1 } }, 'backoff.maxMs'],
   [{ attempts: 0 }, 'attempts must be'],
   [{ attempt: 1 }, 'Did you mean "attempts"'],
 ])('refuses the options %#', (options, message) => expect(() => open(options)).toThrow(message));
+
+it.each([-1, 1.5, 2 ** 21, '1'])('refuses the priority %s', (priority) =>
+  expect(open().submit(new Order(), { priority } as never)).rejects.toThrow('priority must be'),
+);
 
 it('refuses work once it is closed, and a worker with no application', async () => {
   const queue = open();

@@ -2,13 +2,10 @@ import { createChain, retry, reject, timeout } from 'pipeweave';
 import { stepKey } from 'pipeweave/bullmq';
 import { describe, expect, it } from 'vitest';
 import { deferred } from '../../support/app';
-import { Order, useRedis } from './support';
+import { failing, Order, useRedis } from './support';
 
 const { open, shared } = useRedis();
 const backoff = { initialMs: 1 };
-const failing = (times) => () => {
-  if (times-- > 0) throw new Error('boom');
-};
 
 /** A step that logs each charge and refund, with keys numbered as they first appear. */
 function payments(...waits: (() => unknown)[]) {
@@ -58,7 +55,7 @@ describe('a key that retry() has compensated is not given again', () => {
     const id = await strand(steps);
     await work(steps(() => {}));
     await queue.waitFor(id);
-    expect(calls).toEqual(['charge 0', 'refund 0', 'charge 1', 'charge 1']);
+    expect(calls).toEqual(['charge 0', 'refund 0', 'charge 1']);
   });
 
   it('and a synchronous around still gets its result at once', async () => {
@@ -86,7 +83,7 @@ it('compensates nothing on a worker that has let go of the run', async () => {
   const id = await strand((hang) => steps(() => (hang(), late.promise)));
   await work(steps(() => late.resolve()));
   await queue.waitFor(id);
-  expect(calls).toEqual(['charge 0', 'charge 0']);
+  expect(calls).toEqual(['charge 0']);
 });
 
 describe.each([

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { Queue } from 'bullmq';
 import { route } from 'pipeweave';
 import { createQueue } from 'pipeweave/bullmq';
-import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { deferred, quietLogger, start } from '../../support/app';
 import { startRedis } from '../../support/redis';
 import { tableOf } from '../../support/routes';
@@ -14,6 +15,13 @@ export class Order {
   trail: string[] = [];
   constructor(public data?: any) {}
 }
+
+/** A function that throws the first so many times. */
+export const failing =
+  (times, error: unknown = new Error('boom')) =>
+  () => {
+    if (times-- > 0) throw error;
+  };
 
 /** Gives a test file a Redis, and each of its tests queues of their own. */
 export function useRedis() {
@@ -64,7 +72,16 @@ export function useRedis() {
       return id;
     }
     const run = async (order = new Order()) => queue.waitFor(await queue.submit(order));
-    return { queue, settings, logger, log, work, step, strand, run };
+    /** The same queue as a dashboard has it. */
+    function plain(bullOptions = {}) {
+      const bull = new Queue(settings.name, { connection: shared.redis.client, ...bullOptions });
+      onTestFinished(() => bull.close());
+      return bull;
+    }
+    const keyOf = (suffix) => `bull:${settings.name}:${suffix}`;
+    const isDelayed = async (id) => (await shared.redis.client.zscore(keyOf('delayed'), id)) !== null;
+    const untilDelayed = (id) => expect.poll(() => isDelayed(id), { timeout: 30_000, interval: 10 }).toBe(true);
+    return { plain, keyOf, untilDelayed, queue, settings, logger, log, work, step, strand, run };
   }
   return { shared, open };
 }

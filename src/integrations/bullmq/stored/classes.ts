@@ -1,6 +1,6 @@
-import { lineageOf, nameOf, type Class } from '../../contract/token';
-import { invalidOption } from '../../errors/options';
-import { PipeweaveError } from '../../errors/pipeweave-error';
+import { lineageOf, nameOf, type Class } from '../../../contract/token';
+import { invalidOption } from '../../../errors/options';
+import { PipeweaveError } from '../../../errors/pipeweave-error';
 
 /** A use of a `#private` member, as written or as TypeScript, esbuild and SWC compile it for older targets. */
 const PRIVATE =
@@ -38,6 +38,11 @@ export class Classes {
 
   nameOf(instance: object): string | undefined {
     return this.byPrototype.get(Object.getPrototypeOf(instance));
+  }
+
+  /** Whether this is any of the names of an instance's class. */
+  isNameOf(name: string, instance: object): boolean {
+    return this.byName.get(name)?.prototype === Object.getPrototypeOf(instance);
   }
 
   typeOf(name: string): Class<object> {

@@ -1,12 +1,21 @@
-import { PipeweaveError } from '../../errors/pipeweave-error';
+import { PipeweaveError } from '../../../errors/pipeweave-error';
 import type { Classes } from './classes';
 import type { Encoded } from './encode';
 
 type Fields = Readonly<Record<string, Encoded>>;
 
-/** The reverse of `encode`. No constructor or setter runs. */
-export function decode<T = unknown>(encoded: Encoded, classes: Classes): T {
-  const seen: object[] = [];
+export function setField(object: object, key: string, value: unknown): void {
+  // Assigning is faster, but would call an inherited setter.
+  if (key in object)
+    Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+  else (object as Record<string, unknown>)[key] = value;
+}
+
+/**
+ * The reverse of `encode`. No constructor or setter runs. Values of one `Encoder` are read in order with one `seen`,
+ * which gathers their objects.
+ */
+export function decode<T = unknown>(encoded: Encoded, classes: Classes, seen: object[] = []): T {
   /** Before its contents are read, which may refer to it. */
   const note = <Made extends object>(made: Made): Made => {
     seen.push(made);
@@ -15,13 +24,7 @@ export function decode<T = unknown>(encoded: Encoded, classes: Classes): T {
 
   function fill(made: object, fields: Encoded): object {
     note(made);
-    for (const key of Object.keys(fields as Fields)) {
-      const value = read((fields as Fields)[key]);
-      // Assigning is faster, but would call an inherited setter.
-      if (key in made)
-        Object.defineProperty(made, key, { value, enumerable: true, writable: true, configurable: true });
-      else (made as Record<string, unknown>)[key] = value;
-    }
+    for (const key of Object.keys(fields as Fields)) setField(made, key, read((fields as Fields)[key]));
     return made;
   }
 

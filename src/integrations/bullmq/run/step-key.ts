@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import type { Run } from '../../contract/run';
-import type { RunState } from '../../engine/run/run-state';
-import { DurableRun } from './durable-chain';
+import type { Run } from '../../../contract/run';
+import type { RunState } from '../../../engine/run/run-state';
+import { DurableRun } from './durable-run';
 
 /**
  * An idempotency key for this step of this run. In a queued run it is the same however often the step is repeated,
@@ -12,5 +12,7 @@ import { DurableRun } from './durable-chain';
  */
 export function stepKey(run: Run): string {
   const { root } = run as RunState;
-  return root instanceof DurableRun ? root.keys.of(run as RunState) : randomUUID();
+  if (!(root instanceof DurableRun)) return randomUUID();
+  root.keys.requests++;
+  return root.keys.of(run as RunState);
 }

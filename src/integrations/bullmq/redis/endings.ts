@@ -1,7 +1,7 @@
 import type { QueueEvents } from 'bullmq';
-import type { Logger } from '../../lifecycle/logger';
-import { Connection, loadBullMq } from './connection';
-import type { QueueOptions } from './queue';
+import type { Logger } from '../../../lifecycle/logger';
+import { Connection } from './connection';
+import { loadBullMq, type Address } from './connection-options';
 
 /** Wakes those who wait for a run when BullMQ says that it has ended. An event can be missed, so they also look again. */
 export class Endings {
@@ -9,11 +9,11 @@ export class Endings {
   private readonly connection: Connection;
   private events: QueueEvents | undefined;
 
-  constructor({ name, connection }: QueueOptions, logger: Logger) {
-    const { client } = (this.connection = new Connection(connection, true, logger));
+  constructor(name: string, address: Address, logger: Logger) {
+    const { client } = (this.connection = new Connection(address, 'patient', logger));
     const tell = ({ jobId }: { jobId: string }): void => this.listeners.get(jobId)?.forEach((wake) => wake());
     client.once('ready', () => {
-      this.events = new (loadBullMq().QueueEvents)(name, { connection: client })
+      this.events = new (loadBullMq().QueueEvents)(name, { connection: client, skipVersionCheck: true })
         .on('error', (error) => this.events && this.connection.report(error))
         .on('completed', tell)
         .on('failed', tell);

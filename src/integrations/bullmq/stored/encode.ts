@@ -1,5 +1,5 @@
-import { nameOf } from '../../contract/token';
-import { PipeweaveError } from '../../errors/pipeweave-error';
+import { nameOf } from '../../../contract/token';
+import { PipeweaveError } from '../../../errors/pipeweave-error';
 import type { Classes } from './classes';
 
 /** A value as JSON. What JSON cannot hold is an object whose `$` names its kind. */
@@ -7,20 +7,48 @@ export type Encoded = null | boolean | number | string | readonly Encoded[] | { 
 
 /** Throws `PW_NOT_SERIALISABLE` with the path from `name`, rather than let anything come back changed. */
 export function encode(value: unknown, classes: Classes, name: string): Encoded {
-  return new Encoder(classes, name).write(value);
+  return new Encoder(classes).encode(value, name);
 }
 
-class Encoder {
-  /** Each object by the order in which it was first met, so that shared references and cycles survive. */
-  private readonly seen = new Map<object, number>();
-  private readonly path: (string | number)[] = [];
+export function hasNamedFields(collection: object): boolean {
+  // Names come after an array's indexes.
+  const last = Object.keys(collection).at(-1);
+  return last !== undefined && !(Array.isArray(collection) && /^(0|[1-9]\d*)$/.test(last));
+}
 
+/** Encodes values one after another. An object that it has met before is written as a reference. */
+export class Encoder {
+  /** Each object by the order in which it was first met, so that shared references and cycles survive. */
+  readonly objects: object[] = [];
+  readonly ids = new Map<object, number>();
+  private path: (string | number)[] = [];
+  private root = '';
+
+  /** `known` are those that a `Decoder` has read, to go on where it ended. */
   constructor(
     private readonly classes: Classes,
-    private readonly root: string,
-  ) {}
+    known: readonly object[] = [],
+  ) {
+    for (const object of known) this.meet(object);
+  }
 
-  write(value: unknown): Encoded {
+  encode(value: unknown, name: string): Encoded {
+    this.root = name;
+    this.path = [];
+    return this.write(value);
+  }
+
+  /** Forgets all but the first `count` objects, whose encoding was thrown away. */
+  forget(count: number): void {
+    for (const object of this.objects.splice(count)) this.ids.delete(object);
+  }
+
+  private meet(object: object): void {
+    this.ids.set(object, this.objects.length);
+    this.objects.push(object);
+  }
+
+  private write(value: unknown): Encoded {
     if (value === null || typeof value === 'string' || typeof value === 'boolean') return value;
     if (typeof value === 'number') {
       return Object.is(value, -0)
@@ -32,9 +60,9 @@ class Encoder {
     if (value === undefined) return { $: 'undefined' };
     if (typeof value === 'bigint') return { $: 'bigint', v: String(value) };
     if (typeof value !== 'object') throw this.refusal(`is a ${typeof value}. Inject it into a handler instead.`);
-    const earlier = this.seen.get(value);
+    const earlier = this.ids.get(value);
     if (earlier !== undefined) return { $: 'same', v: earlier };
-    this.seen.set(value, this.seen.size);
+    this.meet(value);
     return this.object(value);
   }
 
@@ -74,10 +102,7 @@ class Encoder {
   }
 
   private refuseFields(value: object, what: string): void {
-    // Names come after an array's indexes.
-    const last = Object.keys(value).at(-1);
-    if (last !== undefined && !(Array.isArray(value) && /^(0|[1-9]\d*)$/.test(last)))
-      throw this.refusal(`is ${what} with named fields.`);
+    if (hasNamedFields(value)) throw this.refusal(`is ${what} with named fields.`);
   }
 
   private error(error: Error, name: string | undefined): Encoded {

@@ -1,15 +1,16 @@
-import type { Outcome } from '../../contract/outcome';
-import { outcomeOf, Stop } from '../../engine/run/stop';
-import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
+import type { Outcome } from '../../../contract/outcome';
+import { outcomeOf, Stop } from '../../../engine/run/stop';
+import { messageOf, PipeweaveError } from '../../../errors/pipeweave-error';
 import type { Classes } from './classes';
 import { decode } from './decode';
 import { encode, type Encoded } from './encode';
 
-export const VERSION = 1;
+/** Of checkpoints and results. */
+export const VERSION = 2;
 
 /** A job's data. It never changes. */
 export interface Envelope {
-  readonly version: typeof VERSION;
+  readonly version: 1;
   readonly context: Encoded;
   /** Tells its step keys from those of other runs with the same idempotency key, and so the same id. */
   readonly salt?: string;
@@ -17,32 +18,38 @@ export interface Envelope {
   readonly trace?: Readonly<Record<string, string>>;
 }
 
-/** A job's progress. */
+/** A job's progress: the little that is written whole each time. The rest is in the run's journal. */
 export interface Checkpoint {
   readonly version: typeof VERSION;
   /** Rises each time that a failed run is begun anew. */
   readonly round: number;
-  /** These three are absent until a step has ended. */
+  /** The chain's fingerprint, once the journal holds anything that depends on it. */
   readonly chain?: string;
+  /** How many top-level steps have finished. */
   readonly done?: number;
-  readonly state?: Encoded;
-  /** How many step keys of each execution are spent. */
-  readonly undone?: Readonly<Record<string, number>>;
-  /** Present once the run is known not to succeed. */
-  readonly ending?: {
-    readonly outcome: StoredOutcome;
-    /** How many executions are still to be compensated. */
-    readonly remaining: number;
-    /** The attempts that BullMQ had counted when nothing at all was left to do. */
-    readonly finishedAfter?: number;
-  };
+  /** How many entries the journal has, and how many it had when the last top-level step finished. */
+  readonly entries: number;
+  readonly settled?: number;
+  /** Stands in for the envelope's, where another program has added the job under an id that may not be unique. */
+  readonly salt?: string;
+  /** Set once the run is too near its completion to be cancelled. */
+  readonly sealed?: true;
+  readonly finished?: Finished;
 }
 
-/** A job's return value. */
+/** Present once nothing is left to do but to tell BullMQ. */
+export interface Finished {
+  /** `'stuck'` is a failure that has left something to compensate. */
+  readonly how: 'completed' | 'rejected' | 'cancelled' | 'failed' | 'stuck';
+  /** BullMQ's counts of the job's attempts and lost workers at the time. */
+  readonly attempts: number;
+  readonly stalls: number;
+}
+
+/** A job's return value. BullMQ copies it to the events stream, which outlives the job, so it holds no data. */
 export interface Result {
   readonly version: typeof VERSION;
-  readonly outcome: StoredOutcome;
-  readonly context?: Encoded;
+  readonly status: Outcome['status'];
 }
 
 export interface StoredOutcome {
@@ -53,17 +60,37 @@ export interface StoredOutcome {
   readonly suppressed: readonly Encoded[];
 }
 
-export function checkVersion(stored: { readonly version?: unknown } | undefined): void {
-  if (stored?.version === VERSION) return;
-  const message = `The job has format ${String(stored?.version)}, and this release reads ${VERSION}. Upgrade pipeweave.`;
+/** All that is stored of a run besides its envelope. */
+export interface StoredRun {
+  readonly checkpoint: Checkpoint;
+  readonly entries: readonly string[];
+  /** Whether Redis has none of these entries, so that they replace any that it has. */
+  readonly replaces: boolean;
+  /** Present if the checkpoint is `finished`. */
+  readonly outcome?: StoredOutcome;
+}
+
+/** What a worker sends to Redis at a checkpoint. */
+export interface Update {
+  readonly checkpoint: Checkpoint;
+  /** New entries, and the number of the first. */
+  readonly from: number;
+  readonly entries: readonly string[];
+  /** Whether Redis may have entries after these, which are to go. */
+  readonly shortened: boolean;
+  readonly outcome?: StoredOutcome;
+}
+
+/** Throws unless this release reads the format. */
+export function checkVersion(stored: { readonly version?: unknown } | undefined, latest: number): void {
+  const version = stored?.version;
+  if (version === 1 || version === latest) return;
+  const message = `The job has format ${String(version)}, which this release does not read. Upgrade pipeweave.`;
   throw new PipeweaveError('PW_INCOMPATIBLE_RUN', message);
 }
 
-/** BullMQ gives a job that has had no progress the number 0. */
-export function checkpointOf(progress: unknown): Checkpoint {
-  if (!progress) return { version: VERSION, round: 0 };
-  checkVersion(progress);
-  return progress as Checkpoint;
+export function newRound(round: number, salt?: string): StoredRun {
+  return { checkpoint: { version: VERSION, round, entries: 0, salt }, entries: [], replaces: round > 0 };
 }
 
 /** The run has ended, so nothing can be refused any more: what cannot be stored is reported as suppressed. */

@@ -1,0 +1,86 @@
+import { everyRoute, forEach, reject, retry, when } from 'pipeweave';
+import { stepKey } from 'pipeweave/bullmq';
+import { describe, expect, it } from 'vitest';
+import { failing, Order, useRedis } from './support';
+
+const { open, shared } = useRedis();
+const pass = () => {};
+
+function payments(refund: any = pass) {
+  const charged = new Set();
+  const charge = {
+    name: 'charge',
+    handle: async (_order, run) => void charged.add(stepKey(run)),
+    async compensate(_order, run) {
+      await refund(run);
+      charged.delete(stepKey(run));
+    },
+  };
+  return { charge, charged };
+}
+
+describe.each([
+  ['a rejection', (charge) => [charge, () => reject('no')], 'rejected', 0],
+  ['a failure for good', (charge) => [charge, failing(9)], 'failed', 0],
+  ['a failed attempt', (charge) => [when(() => true, [charge, failing(1)])], 'completed', 1],
+  ['a retry step', (charge) => [retry([charge, failing(1)], { attempts: 2, backoff: { maxMs: 1 } })], 'completed', 1],
+])('a compensate that throws after %s', (_after, stepsOf, status, charges) => {
+  it('is tried again', async () => {
+    const [{ work, run }, { charge, charged }] = [open(), payments(failing(2))];
+    await work(stepsOf(charge));
+    expect([(await run()).outcome, charged.size]).toMatchObject([{ status, suppressed: [] }, charges]);
+  });
+
+  it('leaves the run in the failed set, saying what is left, until a retry has undone that', async () => {
+    const [{ queue, work, run }, { charge, charged }] = [open(), payments(failing(3, new Error('503')))];
+    await work(stepsOf(charge));
+    const ended = await run();
+    const [key] = charged;
+    expect([await queue.failed(), charged.size]).toEqual([[ended], 1]);
+    expect(ended.outcome).toMatchObject({
+      error: {
+        code: 'PW_NOT_COMPENSATED',
+        message: expect.stringContaining(`charge (key ${key}), whose compensate() threw: 503`),
+        remaining: [{ handler: 'charge', stepKey: key }],
+      },
+      suppressed: [{ message: '503' }],
+    });
+
+    await queue.retry(ended.id);
+    const { outcome } = await queue.waitFor(ended.id);
+    expect([outcome.status, charged.has(key), charged.size]).toEqual([status, false, charges]);
+  });
+});
+
+it('goes on with the others, last first, and tells tail handlers and after only once', async () => {
+  const { queue, work, run, step, log } = open({ attempts: 2 });
+  const broken = failing(2);
+  const { charge } = payments(({ pass: line }) => (log.push(`refund ${line}`), line === 2 && broken()));
+  const steps = [step('a', pass, ['after']), forEach([1, 2, 3], [charge]), () => reject('no')];
+  await work(steps, { routes: [everyRoute({ tail: [step('tail')] })] });
+  const { id, outcome } = await run();
+  expect(outcome).toMatchObject({ error: { remaining: [{ passes: [2] }], cause: { reason: 'no' } } });
+  await queue.retry(id);
+  expect((await queue.waitFor(id)).outcome).toMatchObject({ status: 'rejected', reason: 'no' });
+  expect(log.join()).toBe('a,refund 3,refund 2,refund 2,refund 1,tail,a.after,refund 2');
+});
+
+it('frees the worker for a long wait', async () => {
+  const { queue, work, run, untilDelayed, plain } = open({ backoff: { initialMs: 1500 } });
+  const { charge, charged } = payments(failing(1));
+  await work([charge, (order) => !order.data], { concurrency: 1 });
+  const id = await queue.submit(new Order('refuse'));
+  await untilDelayed(id);
+  expect((await run()).outcome.ok).toBe(true);
+  expect([(await queue.waitFor(id)).outcome.status, charged.size]).toEqual(['rejected', 1]);
+  expect((await plain().getJob(id))!.attemptsStarted).toBe(2);
+});
+
+it('has spent the key in Redis by the time that it starts', async () => {
+  const { work, run, keyOf } = open();
+  let stored;
+  const { charge } = payments(async ({ id }) => (stored = await shared.redis.client.hvals(keyOf(id))));
+  await work([retry([charge, failing(1)], { attempts: 2, backoff: { maxMs: 1 } })]);
+  await run();
+  expect(stored.join()).toContain('["put","spent:1",1]');
+});
