@@ -3,6 +3,7 @@ import { invalid } from '../options';
 import { report } from '../report';
 import { commitWatchers } from './commit-watch';
 import { Hooks } from './hooks';
+import { putUpFence } from './libraries';
 import { currentScopes, Scope, scopesApartFrom, withinScopes, type Caller } from './scope';
 import { Transaction } from './transaction';
 
@@ -30,7 +31,7 @@ export class Boundary<Result> {
   private failEarly!: (error: unknown) => void;
 
   constructor(
-    private readonly database: object,
+    private readonly database: { readonly client: unknown },
     private readonly caller: Caller,
     private readonly work: () => Result | PromiseLike<Result>,
     /** For a savepoint: the call's place in the transaction around it. */
@@ -82,10 +83,17 @@ export class Boundary<Result> {
     this.transaction = transaction;
     this.failure = undefined;
     try {
+      const fencing = parent ? undefined : putUpFence(this.database, transaction, this.database.client);
+      if (fencing) await fencing;
       scope.check();
       this.result = await withinScopes([...this.outside, scope], this.work);
       scope.check();
       transaction.prepareCommit();
+      const verifying = transaction.fence?.verify();
+      if (verifying) {
+        await verifying;
+        if (caller.run?.aborted) throw caller.run.signal.reason;
+      }
     } catch (error) {
       transaction.state = 'rolled back';
       if (transaction === this.transaction) this.failure = { error };

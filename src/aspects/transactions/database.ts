@@ -17,7 +17,7 @@ interface Driver {
 /** What `transactions()` gives. */
 export class Database<Client> {
   constructor(
-    private readonly client: Client,
+    readonly client: Client,
     readonly driver: Driver,
   ) {
     expectCommits();

@@ -8,6 +8,12 @@ export interface Member {
   readonly read: boolean;
 }
 
+/** What watches the statements of a transaction. */
+export interface Watch {
+  /** Rejects if the transaction cannot commit. It gives nothing where there is no need to ask. */
+  verify(): Promise<void> | undefined;
+}
+
 /** One transaction, or one savepoint in its `parent`. */
 export class Transaction {
   state: 'open' | 'committing' | 'committed' | 'rolled back' = 'open';
@@ -19,12 +25,13 @@ export class Transaction {
   overlapped = false;
   /** Settles when the savepoints asked for so far have ended, since a connection has one at a time. */
   savepoints: Promise<unknown> | undefined;
+  fence: Watch | undefined;
   private onIdle: (() => void) | undefined;
 
   constructor(
     /** The call that began it. */
     readonly name: string,
-    readonly client: unknown,
+    public client: unknown,
     readonly hooks: Hooks,
     readonly parent: Transaction | undefined,
   ) {}
@@ -44,9 +51,12 @@ export class Transaction {
 
   /** The first reason stands. */
   forbidCommit(reason: string, cause?: unknown): void {
-    if (!this.open) return;
+    if (this.open) this.doom ??= this.rolledBack(reason, cause);
+  }
+
+  rolledBack(reason: string, cause?: unknown): PipeweaveError {
     const message = `The transaction of ${this.name} is rolled back, because ${reason}`;
-    this.doom ??= new PipeweaveError('PW_ROLLED_BACK', message, cause === undefined ? undefined : { cause });
+    return new PipeweaveError('PW_ROLLED_BACK', message, cause === undefined ? undefined : { cause });
   }
 
   checkOpen(): void {

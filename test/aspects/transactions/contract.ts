@@ -209,9 +209,56 @@ export function transactionContract(library: () => Library): void {
       return Promise.all(siblings);
     });
     await expect(call).rejects.toBe(boom);
-    const codes = (await Promise.allSettled(siblings)).slice(1).map((each: any) => each.reason?.code);
+    const codes = (await Promise.allSettled(siblings)).slice(1).map(({ reason }: any) => (reason.cause ?? reason).code);
     expect(codes).toEqual(Array(3).fill('PW_TRANSACTION_ENDED'));
     expect(await notes()).toEqual([]);
+  });
+
+  it('leaves nothing of the statements that were waiting for the connection at a throw', async () => {
+    const { calls, write, notes } = await shop();
+    let writes;
+    const call = calls.required(() => {
+      writes = [...'abcdef'].map(write);
+      return Promise.all([...writes, Promise.reject(boom)]);
+    });
+    await expect(call).rejects.toBe(boom);
+    await Promise.allSettled(writes);
+    expect(await notes()).toEqual([]);
+  });
+
+  it('stops a plain function that has kept the client, once its sibling has failed', async () => {
+    const { calls, db, failAfter, notes } = await shop();
+    const writeMany = async (client) => {
+      for (let n = 0; n < 20; n++) await library().query(client, `INSERT INTO notes VALUES ('${n}')`);
+    };
+    let sibling;
+    const call = calls.required(() => Promise.all([(sibling = writeMany(db.current)), failAfter('a')()]));
+    await expect(call).rejects.toBe(boom);
+    await expect(sibling).rejects.toThrow();
+    expect(await notes()).toEqual([]);
+  });
+
+  it("keeps a client that was stored past the commit out of the connection's next transaction", async () => {
+    const { calls, db, notes } = await shop();
+    const kept = await calls.required(() => [db.current]);
+    const late = async () => library().query(kept[0], "INSERT INTO notes VALUES ('late')");
+    await calls.required(() => expect(late()).rejects.toThrow());
+    expect(await notes()).toEqual([]);
+  });
+
+  it('fails, and runs afterRollback, where the error of a statement was swallowed', async () => {
+    const { calls, db, write, notes } = await shop();
+    const events: string[] = [];
+    const call = calls.required(async () => {
+      db.afterCommit(() => events.push('commit'));
+      db.afterRollback(() => events.push('rollback'));
+      await write('a');
+      await library()
+        .query(db.current, 'SELECT 1/0')
+        .catch(() => {});
+    });
+    await expect(call).rejects.toMatchObject({ code: 'PW_ROLLED_BACK', message: expect.stringContaining('nested') });
+    expect([events, await notes()]).toEqual([['rollback'], []]);
   });
 
   it('never lets a child that was not awaited write outside', async () => {

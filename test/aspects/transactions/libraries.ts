@@ -9,8 +9,6 @@ import type { Library } from './contract';
 
 export interface PooledLibrary extends Library {
   readonly pool: pg.Pool;
-  /** The same database, with the `begin` that asks whether the transaction is still sound. */
-  readonly checking: Library['db'];
   close(): Promise<void>;
 }
 
@@ -24,8 +22,7 @@ function poolOf(connection, max) {
 }
 
 function library(client, options, rest): PooledLibrary {
-  const begin = (db, work) => options.begin(db, (tx) => work(tx).then(() => rest.query(tx, 'SELECT 1')));
-  return { db: transactions(client, options), checking: transactions(client, { ...options, begin }), ...rest };
+  return { db: transactions(client, options), ...rest };
 }
 
 /** Each as docs/transactions.md sets it up. */
@@ -38,8 +35,7 @@ export const LIBRARIES: Record<string, Connect> = {
         try {
           await client.query('BEGIN');
           await work(client);
-          const { command } = await client.query('COMMIT');
-          if (command !== 'COMMIT') throw new Error('A statement had failed, so PostgreSQL rolled back.');
+          await client.query('COMMIT');
         } catch (error) {
           await client.query('ROLLBACK');
           throw error;
@@ -59,7 +55,7 @@ export const LIBRARIES: Record<string, Connect> = {
       },
     });
     const query = async (client, text) => (await client.query(text)).rows;
-    return { db, checking: db, pool, query, close: () => pool.end() };
+    return { db, pool, query, close: () => pool.end() };
   },
 
   async Kysely(connection, max) {

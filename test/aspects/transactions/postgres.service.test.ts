@@ -88,16 +88,36 @@ describe.each(Object.entries(LIBRARIES))('%s', (_name, connect) => {
     expect(rows.map(({ texts }) => texts).sort()).toEqual(kept.map((n) => `${n} a,${n} b`).sort());
   });
 
-  it('fails, with the begin that checks, where the error of a statement was swallowed', async () => {
-    const { calls, db, write, notes } = await shopOn({ ...library, db: library.checking });
-    const committed = vi.fn();
-    const call = calls.required(async () => {
-      db.afterCommit(committed);
-      await write('a');
-      await library.query(db.current, 'SELECT 1/0').catch(() => {});
+  it('costs no statement of its own, and commits past a failure that a savepoint has undone', async () => {
+    const { calls, db, write, notes } = await shopOn(library);
+    const sent = vi.spyOn(pg.Client.prototype, 'query');
+    onTestFinished(() => sent.mockRestore());
+    await calls.required(() => write('a'));
+    expect(sent).toHaveBeenCalledTimes(3);
+    await calls.required(async () => {
+      await calls.nested(() => library.query(db.current, 'SELECT 1/0')).catch(() => write('b'));
     });
-    await expect(call).rejects.toThrow();
-    expect([committed.mock.calls, await notes()]).toEqual([[], []]);
+    expect(await notes()).toEqual(['a', 'b']);
+  });
+
+  it('does not commit half of a function that kept the client and was not awaited', async () => {
+    const { calls, db, notes } = await shopOn(library);
+    const transfer = async (client) => {
+      await library.query(client, "INSERT INTO notes SELECT 'debit' FROM pg_advisory_xact_lock(1)");
+      await library.query(client, "INSERT INTO notes VALUES ('credit')");
+    };
+    const lock = await admin.connect();
+    onTestFinished(() => lock.release());
+    await lock.query('SELECT pg_advisory_lock(1)');
+    let child;
+    const call = calls.required(async () => {
+      child = transfer(db.current).catch(() => 'refused');
+      const waiting = async () => (await lock.query('SELECT FROM pg_locks WHERE NOT granted')).rowCount;
+      await vi.waitUntil(waiting, 30_000);
+      setImmediate(() => void lock.query('SELECT pg_advisory_unlock(1)'));
+    });
+    await expect(call).rejects.toMatchObject({ code: 'PW_ROLLED_BACK', message: expect.stringContaining('Await') });
+    expect([await child, await notes()]).toEqual(['refused', []]);
   });
 
   it('rolls back, and goes on working, when the server drops its connection', async () => {
@@ -126,4 +146,12 @@ it("fails a 'requires-new' on an exhausted pool once the pool's own timeout pass
   });
   await expect(call).rejects.toThrow('timeout exceeded when trying to connect');
   expect(library.pool.idleCount).toBe(1);
+});
+
+it("keeps the transaction in the callback of pg's query", async () => {
+  const library = await LIBRARIES.pg(postgres.connection, 2);
+  onTestFinished(() => library.close());
+  const { calls, db } = await shopOn(library);
+  const active = () => new Promise((resolve) => db.current.query('SELECT 1', () => resolve(db.active)));
+  expect(await calls.required(active)).toBe(true);
 });
