@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import type { Application } from 'pipeweave';
-import { createServer, csrf, type ContextOptions, type Exchange, type Server } from 'pipeweave/http';
+import { createServer, csrf, type ContextOptions, type Exchange, type LoginEvent, type Server } from 'pipeweave/http';
 import { formAuth, jwtAuth, lockOutRealm, signJwt, singleSignOn, usersFileRealm } from 'pipeweave/security';
 import { loginPage, logout, memberPage } from './pages';
 import { Payroll } from './payroll';
@@ -17,6 +17,10 @@ function formApplication(path: string, endpoints: ContextOptions['endpoints']): 
   };
 }
 
+function onLogin(event: LoginEvent): void {
+  if (event.type !== 'success') console.log(`(${event.type} at ${event.contextPath}: ${event.reason})`);
+}
+
 /** Two applications behind one login, and an API that takes only tokens. */
 export function intranet(app: Application): Server {
   const payroll = app.get(Payroll);
@@ -25,6 +29,7 @@ export function intranet(app: Application): Server {
     signJwt({ sub: principal!.name, roles: principal!.roles }, { secret, audience: 'api', lifetimeMs: 900_000 });
 
   const wiki = formApplication('/wiki', {
+    '/': { get: (exchange) => memberPage(exchange, 'Wiki') },
     '/token': { get: token },
     '/pages/:title': {
       get: (exchange) => memberPage(exchange, `${exchange.principal!.name} reads ${exchange.params.title}`),
@@ -41,7 +46,7 @@ export function intranet(app: Application): Server {
   };
   const realm = lockOutRealm({ realm: usersFileRealm({ file: join(__dirname, 'tomcat-users.xml') }) });
   return createServer(
-    { port: 0, realm, valves: [singleSignOn({ except: ['/api/*'] })], contexts: [wiki, pay, api] },
+    { port: 0, realm, onLogin, valves: [singleSignOn({ except: ['/api/*'] })], contexts: [wiki, pay, api] },
     app,
   );
 }

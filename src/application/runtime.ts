@@ -15,7 +15,7 @@ import { RouteExecutor } from '../executor/route-executor';
 import { Activity } from '../lifecycle/activity';
 import { endsWithin } from '../lifecycle/deadline';
 import { Lifecycle, type LifecycleEvent, type LifecycleState } from '../lifecycle/lifecycle';
-import { logError, logWarning } from '../lifecycle/logger';
+import { logError } from '../lifecycle/logger';
 import { Weaver } from '../weave/weaver';
 import type { Application } from './application';
 import { describeApplication, type ApplicationDescription } from './describe';
@@ -60,7 +60,7 @@ export class Runtime implements Application {
     parent?: Runtime,
   ) {
     const { options, logger } = plan;
-    plan.onWarning = (problem) => logWarning(logger, formatProblem(problem), { kind: problem.kind });
+    plan.onWarning = (problem) => logger.warn({ kind: problem.kind }, formatProblem(problem));
     plan.warnings.forEach(plan.onWarning);
     for (const { binding, service } of plan.services.exemptions) {
       logger.info({}, `${binding.name} is not woven into ${nameOf(service)}, which it depends on.`);

@@ -44,9 +44,3 @@ export function logError(logger: Logger, err: unknown, message: string, details?
     defaultLogger.error({ err }, message);
   }
 }
-
-/** Reports a fault in the program that does not stop it. Unlike other warnings, it is printed where no logger was given. */
-export function logWarning(logger: Logger, message: string, details: object = {}): void {
-  if (logger === defaultLogger) console.warn('[pipeweave] %s', message);
-  else logger.warn(details, message);
-}

@@ -4,6 +4,7 @@ import { runSample } from '../support/run-sample';
 it('signs in once for two applications, and holds the page and the API to one role', async () => {
   const visit = (name, page, api) => [
     `${name} opens the wiki: 200 Sign in`,
+    '(failure at /wiki: wrong-password)',
     'a wrong password: 200 Try again',
     `the right one: 200 ${name} reads Holidays`,
     `payroll, with no second login: ${page}`,

@@ -1,7 +1,9 @@
 import { PGlite } from '@electric-sql/pglite';
-import { sqlSessionStore } from 'pipeweave/http';
-import { it, onTestFinished } from 'vitest';
+import { csrf, memorySessionStore, sqlSessionStore } from 'pipeweave/http';
+import { formAuth } from 'pipeweave/security';
+import { expect, it, onTestFinished } from 'vitest';
 import { commands, expectStoredLogins } from './stored-logins';
+import { ANA, fixture, guarded } from './support';
 
 it('opens logins of format 1 in the table of format 1', async () => {
   const db = new PGlite();
@@ -21,4 +23,19 @@ it('opens logins of format 1 in the table of format 1', async () => {
     ]);
   }
   await expectStoredLogins(sqlSessionStore({ query: (sql, values) => db.query(sql, values) }));
+});
+
+it('resumes a saved post with its CSRF tokens, and a URL that waits in the cookie', async () => {
+  const { cookie, key, session, noteCookie } = JSON.parse(fixture('stored/saved-post.json'));
+  const store = memorySessionStore();
+  await store.create(key, session);
+  const { send, answer } = await guarded({
+    sessions: { store },
+    valves: [formAuth({ loginPage: '/login' }), csrf()],
+    endpoints: { '/': async (exchange) => (await exchange.form()).get('item') },
+  });
+  const body = new URLSearchParams({ j_username: ANA.name, j_password: ANA.password });
+  const { headers } = await send('/j_security_check', { cookie }, { body });
+  expect(await answer(headers.location!, { cookie: headers['set-cookie']![0].split(';')[0] })).toBe('tea');
+  expect((await send('/j_security_check', { cookie: noteCookie }, { body })).headers.location).toBe('/order?a=1');
 });

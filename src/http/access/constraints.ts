@@ -3,6 +3,7 @@ import { groupBy } from '../../engine/plan/group-by';
 import { checkChoice, checkKeys, invalidOption } from '../../errors/options';
 import { isTextList } from '../../identity/principal';
 import { PatternMap } from '../mapping/patterns';
+import { sharedPaths } from './shared-paths';
 
 /** Who may ask for some paths of a context. Only the constraints on a path's best pattern count. */
 export interface Constraint {
@@ -70,10 +71,12 @@ export class Constraints {
     return this.byPattern.find(path)?.value.pattern;
   }
 
-  /** What would hold if nothing were said of a pattern. */
-  without(pattern: string): Constraints {
+  /** What would hold for a path if nothing were said of its best pattern. */
+  withoutBestFor(path: string): Constraints {
+    const best = shapeOf(this.patternFor(path) ?? '');
+    const counts = (pattern: string): boolean => sharedPaths(pattern, path).length > 0 && shapeOf(pattern) !== best;
     const rest = this.constraints
-      .map((one) => ({ ...one, patterns: one.patterns.filter((other) => shapeOf(other) !== shapeOf(pattern)) }))
+      .map((one) => ({ ...one, patterns: one.patterns.filter(counts) }))
       .filter(({ patterns }) => patterns.length > 0);
     return new Constraints(rest, this.declared, this.denyUncovered);
   }

@@ -25,6 +25,8 @@ export interface Served {
 
 /** Works out how a context's constraints fall on its endpoints. */
 export class EndpointAccess {
+  private readonly paths = new Map<Served, string[]>();
+
   constructor(
     private readonly constraints: Constraints,
     private readonly endpointAt: (path: string) => Served | undefined,
@@ -67,6 +69,11 @@ export class EndpointAccess {
 
   /** One path of the endpoint for each pattern of the constraints that decides some of it. */
   pathsOf(endpoint: Served): string[] {
+    if (!this.paths.has(endpoint)) this.paths.set(endpoint, this.findPaths(endpoint));
+    return this.paths.get(endpoint)!;
+  }
+
+  private findPaths(endpoint: Served): string[] {
     const paths = [endpoint.pattern, ...this.constraints.patterns]
       .flatMap((pattern) => sharedPaths(endpoint.pattern, pattern))
       .filter((path) => this.endpointAt(path) === endpoint);
@@ -76,7 +83,7 @@ export class EndpointAccess {
   private opened(endpoint: Served, path: string): string[] {
     const pattern = this.constraints.patternFor(path);
     if (pattern === undefined || !this.isMeantForAnother(pattern, endpoint)) return [];
-    const otherwise = this.constraints.without(pattern);
+    const otherwise = this.constraints.withoutBestFor(path);
     const methods = (endpoint.methods ?? METHODS).filter((method) =>
       admitsMore(this.constraints.ruleFor(path, method), otherwise.ruleFor(path, method)),
     );
@@ -102,7 +109,7 @@ export class EndpointAccess {
     if (methods.length === 0) return [];
     const pattern = this.constraints.patternFor(path)!;
     const rule = this.constraints.ruleFor(path, methods[0]);
-    if (!rule.roles && !this.constraints.without(pattern).ruleFor(path, methods[0]).roles) return [];
+    if (!rule.roles && !this.constraints.withoutBestFor(path).ruleFor(path, methods[0]).roles) return [];
     const effect = rule.roles ? 'Nobody can' : 'Anybody can';
     return [
       `${effect} call ${methods.join(', ')} of the endpoint '${endpoint.pattern}', since only the constraints on '${pattern}' count there and none of them covers it. Add one that does, with its roles.`,

@@ -12,6 +12,7 @@ interface Shape {
 
 /** Paths that both patterns may match, the most general first. A better pattern may still take any of them. */
 export function sharedPaths(onePattern: string, otherPattern: string): string[] {
+  if (beginApart(onePattern, otherPattern)) return [];
   const shapes = [shapeOf(onePattern), shapeOf(otherPattern)];
   const least = Math.max(...shapes.map(({ segments }) => segments.length));
   if (shapes.some(({ open, segments }) => !open && segments.length < least)) return [];
@@ -27,6 +28,16 @@ export function sharedPaths(onePattern: string, otherPattern: string): string[] 
     const path = `/${[...segments, ...Array<string>(more).fill(ANY)].join('/')}`;
     return path.endsWith(ANY) ? path + extension : path;
   });
+}
+
+/** Most pairs differ before either has a wildcard, and every endpoint is held against every constraint. */
+function beginApart(one: string, other: string): boolean {
+  // The last slash of `/a/*` need not be in a path, so running out is no difference.
+  for (let index = 0; index < Math.min(one.length, other.length); index++) {
+    if ('*:'.includes(one[index]) || '*:'.includes(other[index])) return false;
+    if (one[index] !== other[index]) return true;
+  }
+  return false;
 }
 
 function shapeOf(pattern: string): Shape {

@@ -148,10 +148,11 @@ describe('lockOutRealm', () => {
   });
 
   it('unlocks nobody under a flood, and still locks', async () => {
-    const { fail, passes } = locking({
+    const { realm, fail, passes } = locking({
       store: memoryLockOutStore({ maxCounts: 10 }),
       realm: memory([PEOPLE[3], { ...PEOPLE[3], name: 'late' }]),
     });
+    await started(realm);
     await fail(4);
     for (let index = 0; index < 200; index++) await fail(5, `flood ${index}`);
     await Promise.all([fail(1), fail(5, 'late')]);
