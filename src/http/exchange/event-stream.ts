@@ -25,6 +25,7 @@ export function endEventStream(exchange: ExchangeInsides): void {
   const { response, method } = exchange;
   if (method !== 'GET' && method !== 'HEAD') return;
   if (!response.headersSent || exchange.ending || response.writableEnded || !isEventStream(response)) return;
+  if (response.hasHeader('content-length')) return;
   // A client that has stopped reading would never take the end.
   if (response.writableNeedDrain) response.destroy();
   else response.end();

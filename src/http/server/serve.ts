@@ -94,6 +94,9 @@ function follow(engine: Serving, exchange: OpenExchange, counts: readonly Activi
 }
 
 function leave(exchange: OpenExchange, counts: readonly Activity[]): void {
+  const { request } = exchange;
+  // Node skips only a body that nobody has touched. The rest of a paused one would hold up the connection.
+  if (request.readableFlowing === false && request.listenerCount('data') === 0) request.resume();
   exchange.over = true;
   for (const count of counts) count.leave();
 }

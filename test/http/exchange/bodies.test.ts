@@ -8,7 +8,7 @@ import { Endpoint, fromMiddleware } from 'pipeweave/http';
 import { describe, expect, it } from 'vitest';
 import { deferred, start } from '../../support/app';
 import { site } from '../../support/site';
-import { serve } from '../serve';
+import { raw, serve } from '../serve';
 
 const JSON_TYPE = 'application/json';
 const FORM = 'application/x-www-form-urlencoded';
@@ -177,4 +177,13 @@ it.each([
   await text(response);
   request.destroy();
   expect([...statuses, response.statusCode]).toEqual(expected);
+});
+
+it.each([
+  ['paused halfway', async ({ request }) => void (await once(request, 'data').then(() => request.pause()))],
+  ['read and put back', async (exchange) => void (await exchange.bytes())],
+])('serves the next request on a connection after a body that a valve %s', async (_name, use) => {
+  const { server } = await site({ valves: [{ use, patterns: ['/first'] }], endpoints: { '/': ({ path }) => path } });
+  const first = `POST /first HTTP/1.1\r\nHost: a\r\nContent-Length: 900000\r\n\r\n${'a'.repeat(900_000)}`;
+  expect(await raw(server.port, `${first}GET /second HTTP/1.0\r\n\r\n`)).toMatch(/first.*second$/s);
 });
