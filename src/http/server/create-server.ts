@@ -9,8 +9,8 @@ import { withScanned } from './scanned';
 import type { Server } from './server';
 
 const KEYS = [
-  ...CONTAINER_KEYS,
   ...['port', 'address', 'tls', 'connectors', 'hosts', 'contexts', 'defaultHost'],
+  ...CONTAINER_KEYS,
   ...['redirectPort', 'limits', 'drainTimeoutMs', 'tickIntervalMs', 'logger'],
 ];
 
