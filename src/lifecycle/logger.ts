@@ -44,3 +44,12 @@ export function logError(logger: Logger, err: unknown, message: string, details?
     defaultLogger.error({ err }, message);
   }
 }
+
+/** Reports a fault in the program that does not stop it. A logger that throws must not fail the call that found it. */
+export function logWarning(logger: Logger, message: string, details: object = {}): void {
+  try {
+    logger.warn(details, message);
+  } catch {
+    defaultLogger.warn(details, message);
+  }
+}
