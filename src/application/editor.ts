@@ -85,7 +85,10 @@ export function applyEdits(chain: BoundChain, all: readonly Edit[], used?: Set<E
         changed = true;
         if (edit.action !== 'replace') enabled = edit.action === 'enable';
         else if (!edit.node || edit.replacement === original.step) node = original;
-        else node = { ...edit.node, placement: { ...original.placement, reason: `replaces ${original.name}` } };
+        else {
+          const placement = { ...original.placement, reason: `replaces ${original.name}` };
+          node = { ...edit.node, placement, keepsSync: original.keepsSync };
+        }
       }
       // The steps inside a replacement are left as given, or one that wraps the original would recur for ever.
       if (node !== original) return enabled ? [node] : [];

@@ -198,7 +198,7 @@ export class Plan {
   /** Finds bindings that would do less than they say. */
   private checkBindings(report: Report): void {
     checkNeighbours(this.bound, this.chains, (step) => this.switches.allowsStep(step), report);
-    this.services.checkWide(report);
+    this.services.checkUsed(report);
   }
 
   private createServicePlanner(): ServicePlanner {

@@ -86,8 +86,22 @@ export class ServicePlanner {
     this.syncMethods.report(report);
   }
 
-  checkWide(report: Report): void {
+  /** Reports the application's own bindings that reach less than they say. */
+  checkUsed(report: Report): void {
     const { sources } = this.parts;
+    const narrowed = [...sources.at(-1)!.byService.values()].flat().filter(({ node, where }) => node && where);
+    const subjects = narrowed.length > 0 ? [...this.chains.keys()] : [];
+    const placed = new Set(
+      subjects.flatMap((subject) =>
+        this.boundTo(subject)
+          .flat()
+          .map(({ site }) => site),
+      ),
+    );
+    for (const binding of narrowed.filter(({ site }) => !placed.has(site))) {
+      const message = `${binding.name} matches no method (${binding.reason}). Check what its where returns.`;
+      report({ kind: 'invalid-declaration', message, involved: involve(binding), warning: true });
+    }
     const own = sources.at(-1)!.wide;
     this.wide!.checkUsed(own, report);
     if (sources.length === 1) return;

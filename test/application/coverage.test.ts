@@ -125,6 +125,15 @@ it('warns of a name that matches nothing, though the others of its wide binding 
   ]);
 });
 
+it('warns of a binding that names its method, if its where leaves nothing', async () => {
+  class Files {
+    save() {}
+  }
+  const bound = (where) => ({ components: [handler(Files, 'save', { handle() {} }, { where })] });
+  expect(await warningsOf(bound(() => {}))).toEqual([expect.stringContaining('Check what its where returns.')]);
+  expect(await warningsOf(bound(() => true))).toEqual([]);
+});
+
 it('refuses a generator around that reaches a method which is none', async () => {
   const streaming = {
     *around(_call, next) {

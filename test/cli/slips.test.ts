@@ -31,6 +31,7 @@ class Users {
   declared(): Promise<string> { return store.find(); } // not declared async
   async right() { return store.find(); }
   told() { return store.find(); }
+  audited() { return store.find(); }
   builder() { return store.query(); }
   awaitedBuilder() { return store.query(); } // would be run
   allows(): boolean { return false; } // always counts as true
@@ -50,6 +51,8 @@ class Guard {
 }
 @Pipeline({ service: Users, method: ['told', 'awaitedBuilder', 'allows'], async: true })
 class Waits { handle() {} }
+@Pipeline({ service: Users, method: 'audited' })
+class Audit { after() {} }
 
 type Load = Call<Notes, 'never' | 'sometimes' | 'passed' | 'set' | 'ended' | 'helped' | 'wrapped'>;
 @Service({ implement: { never: 'async', sometimes: 'async', passed: 'async', set: 'async', ended: 'async', helped: 'async', wrapped: 'async', save: 'sync', clear: 'async' } })
@@ -78,7 +81,7 @@ class Ends { handle() { return store.cached() ? finish('hit') : refuse('miss'); 
 class Helps { handle(call: Load) { this.fill(call); } fill(call: Load) { call.result = ''; } }
 @Pipeline({ service: Notes, method: 'wrapped' })
 class Wraps { around() { return store.find(); } }
-void bootstrap({ components: [Guard, Waits, Log, Cache, Timed, Sets, Ends, Helps, Wraps] });
+void bootstrap({ components: [Guard, Waits, Audit, Log, Cache, Timed, Sets, Ends, Helps, Wraps] });
 `;
 
 describe('check reads the source', () => {

@@ -70,6 +70,20 @@ describe.each([
   });
 });
 
+it('keeps a method synchronous when a wide handler is replaced', async () => {
+  @Service()
+  class Stock {
+    count = 0;
+    add() {
+      return ++this.count;
+    }
+  }
+  const Audit = handler('*', '*', { after() {} });
+  const app = await start({ components: [Stock, Audit] });
+  await app.reconfigure((chains) => chains.replace(Audit, { after: () => Promise.resolve() }));
+  expect(app.get(Stock).add()).toBe(1);
+});
+
 it('warns of a schema that turns out to be async', async () => {
   const schema = { '~standard': { version: 1, vendor: 'test', validate: (value) => Promise.resolve({ value }) } };
   class Stock {

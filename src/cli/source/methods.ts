@@ -1,7 +1,7 @@
 import type TypeScript from 'typescript';
 import type { BoundChain } from '../../application/chains';
 import type { Finding } from '../../container/node';
-import { bodyOf, flatten, isAsyncPlan } from '../../engine/plan/plan';
+import { bodyOf, flatten, isAsyncPlan, type StepNode } from '../../engine/plan/plan';
 import { partsOf, type Program } from './program';
 import { alwaysGives } from './results';
 
@@ -37,7 +37,7 @@ function wrongTiming({ ts, checker }: Program, chain: BoundChain, types: readonl
   const isPromise = ({ symbol }: TypeScript.Type): boolean => ['Promise', 'PromiseLike'].includes(symbol?.name);
   const kind = 'invalid-declaration';
   if (!isAsyncPlan(chain)) {
-    if (!parts.every(isPromise)) return undefined;
+    if (!parts.every(isPromise) || !chain.nodes.some(mayEndEarly)) return undefined;
     const fault = `${chain.name} returns a promise but is not declared async, so a handler that ends a call early gives a bare value, or throws at once.`;
     return { kind, message: `${fault} Declare it async, or give a binding async: true.`, warning: true };
   }
@@ -54,4 +54,10 @@ function wrongTiming({ ts, checker }: Program, chain: BoundChain, types: readonl
     return { kind, message: `${start} It would be run, and its callers get a plain promise. ${fix}`, warning: true };
   }
   return undefined;
+}
+
+/** A handler that has only `after` cannot. */
+function mayEndEarly({ body, type, instance }: StepNode): boolean {
+  const shape = type?.prototype ?? instance;
+  return !body && (!shape || Boolean(shape.handle ?? shape.around));
 }
