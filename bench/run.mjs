@@ -1,5 +1,6 @@
-// The calls and start-up. docs/performance.md lists the options.
+// Every benchmark that needs only Node, or some rows of the calls. docs/performance.md lists the options.
 import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { ambientFigures, callFigures, rowFigures } from './calls/figures.mjs';
 import { measureRow } from './calls/measure.mjs';
@@ -43,6 +44,11 @@ async function reportAll() {
   };
   console.log(Object.values(figures).join('\n\n'));
   if (values.write) for (const [name, text] of Object.entries(figures)) writeFigures(name, text);
+  for (const part of ['container', 'validation', 'http']) {
+    const script = fileURLToPath(new URL(`./${part}/run.mjs`, import.meta.url));
+    console.log();
+    execFileSync(process.execPath, [script, ...(values.write ? ['--write'] : [])], { stdio: 'inherit' });
+  }
 }
 
 async function reportSome(names) {

@@ -11,7 +11,8 @@ function fileOf(entry, root = folder) {
 
 function load(entry = '.') {
   const file = fileOf(entry);
-  if (!file) throw new Error(`The package in ${folder} has no entry point '${entry}'. Leave out the rows that need it.`);
+  if (!file)
+    throw new Error(`The package in ${folder} has no entry point '${entry}'. Leave out the rows that need it.`);
   return require(file);
 }
 

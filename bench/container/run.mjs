@@ -1,6 +1,7 @@
-// npm install --prefix bench/container && node bench/container/run.mjs [--write]
+// node bench/container/run.mjs [--write]
 import { fork } from 'node:child_process';
 import { parseArgs } from 'node:util';
+import { reply } from '../processes.mjs';
 import { median, number, ratio, table, verdict, writeFigures } from '../report.mjs';
 import { CONTENDERS, ROWS } from './contenders.mjs';
 
@@ -10,16 +11,6 @@ const PAIRS = [
   ['pipeweave', 'InversifyJS 8'],
   ['pipeweave', 'InversifyJS 8, jitless: false'],
 ];
-
-function reply(worker) {
-  return new Promise((resolve, reject) => {
-    const died = () => reject(new Error(`A contender failed: ${worker.spawnargs.at(-1)}.`));
-    worker.once('exit', died).once('message', (message) => {
-      worker.off('exit', died);
-      resolve(message);
-    });
-  });
-}
 
 /** Nanoseconds in each round, by contender. Rounds with one index ran side by side. */
 async function measure(row) {

@@ -1,4 +1,4 @@
-import { Component, createChain, route, timeout } from 'pipeweave';
+import { attempt, Component, createChain, route, timeout } from 'pipeweave';
 import { expect, it } from 'vitest';
 import { deferred, quietLogger, start, thrownBy } from '../support/app';
 import { tableOf } from '../support/routes';
@@ -60,4 +60,29 @@ it('undoes a step that succeeds after its timeout, in a run that recovered', asy
   expect(outcome).toMatchObject({ value: 'recovered' });
   gate.resolve();
   await undone.promise;
+});
+
+it('keeps the scope open for a step that its timeout left running, in a run that recovered', async () => {
+  const [gate, resolved] = [deferred(), deferred()];
+  @Component({ scope: 'run' })
+  class Basket {}
+  class Shop {
+    async buy() {}
+  }
+  const slow = (_call, run) => gate.promise.then(() => run.resolve(Basket)).then(resolved.resolve, resolved.reject);
+  const steps = [{ after() {} }, attempt([timeout(1, [slow])], { catch: [() => {}] })];
+  const app = await start({ components: [Basket, tableOf(route(Shop, 'buy', steps))] });
+  await app.get(Shop).buy();
+  gate.resolve();
+  expect(await resolved.promise).toBeInstanceOf(Basket);
+});
+
+it('tells `after` of a failure where runSync refused to wait, though the last step went on to succeed', async () => {
+  const told = deferred();
+  const chain = createChain().addLast({
+    handle: () => Promise.resolve(),
+    after: (_context, outcome) => told.resolve(outcome),
+  });
+  const error = thrownBy(() => chain.runSync({}));
+  expect(await told.promise).toMatchObject({ status: 'failed', error });
 });
