@@ -30,6 +30,8 @@ async function measureRows(names, execPath) {
 }
 
 async function reportAll() {
+  // First, because it fails if the build has no declarations.
+  const startUp = measureStartUp(settings.rounds);
   const rows = await measureRows(Object.keys(ROWS));
   const ambient = { [process.versions.node]: rows };
   if (otherNode) {
@@ -40,7 +42,7 @@ async function reportAll() {
     machine: machine(),
     ...callFigures(rows),
     ambient: ambientFigures(ambient),
-    'start-up': startUpFigures(measureStartUp(settings.rounds)),
+    'start-up': startUpFigures(startUp),
   };
   console.log(Object.values(figures).join('\n\n'));
   if (values.write) for (const [name, text] of Object.entries(figures)) writeFigures(name, text);

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { createChain, finish, reject, RejectedError } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
 import { quietLogger, thrownBy } from '../support/app';
@@ -66,6 +66,33 @@ it('may not call next() while it is pending, or after returning', async () => {
     () => {},
   ).runSync({});
   expect(thrownBy(kept).code).toBe('PW_INVALID_NEXT');
+});
+
+describe.each([
+  ['synchronous', (work) => (_c, next) => work(next(), next)],
+  ['async', (work) => async (_c, next) => work(await next(), next)],
+])('once the rest has run to its end, a handler that is %s', (_name, then) => {
+  const run = (work) => wrap(then(work), () => {}).run({});
+
+  it('may still reject', async () => {
+    expect(await run(() => reject('no'))).toMatchObject({ status: 'rejected', reason: 'no', handler: 'outer' });
+  });
+
+  it('may return a promise of the result', async () => {
+    expect(await run(() => Promise.resolve('late'))).toMatchObject({ ok: true, value: 'late' });
+  });
+
+  it('may not call next() after returning', async () => {
+    const { value: kept } = await run((_value, next) => next);
+    expect(thrownBy(kept).code).toBe('PW_INVALID_NEXT');
+  });
+});
+
+it("keeps the rest's result where a handler outlasts a next() that it forgot", async () => {
+  const chain = createChain()
+    .addLast({ around: async (_c, next) => void (next(), await nextTurn()) })
+    .addLast({ around: async (_c, next) => (await next()) ?? 'inner' });
+  expect(await chain.run({})).toMatchObject({ ok: true, value: 'inner' });
 });
 
 describe.each([
