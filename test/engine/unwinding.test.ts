@@ -86,3 +86,16 @@ it('tells `after` of a failure where runSync refused to wait, though the last st
   const error = thrownBy(() => chain.runSync({}));
   expect(await told.promise).toMatchObject({ status: 'failed', error });
 });
+
+it.each([false, true])(
+  'unwinds at once where an async chain ends before its first wait (ambient: %s)',
+  async (ambient) => {
+    const log = [];
+    const running = createChain({ ambient })
+      .addLast({ handle: () => false, after: () => log.push('after') })
+      .addLast(async () => {})
+      .run({});
+    expect(log).toEqual(['after']);
+    await running;
+  },
+);

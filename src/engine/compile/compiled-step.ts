@@ -71,7 +71,7 @@ export function conclude(
 }
 
 /** Reads what a step returned, waiting for it if it is a promise. */
-export function interpret(
+function interpret(
   step: CompiledStep,
   context: unknown,
   run: RunState,

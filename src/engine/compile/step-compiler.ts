@@ -103,14 +103,18 @@ export class StepCompiler {
 
   private join(steps: CompiledStep[], rest: Sequence['rest'], { cancellable, cleanUp }: Setting): Sequence {
     const isDone = cleanUp ? undefined : this.isDone;
-    if (!this.steps.environment.ambient || this.watched || steps.length === 0) {
-      return new Sequence(steps, rest, cancellable, isDone);
-    }
+    if (!this.steps.environment.ambient || this.watched) return new Sequence(steps, rest, cancellable, isDone);
+
     // With nothing between them, steps in a row enter the ambient run once for all.
-    const block = compileSequence(new Sequence(steps, undefined, cancellable, isDone));
-    const handle: Block = (context, run) => withinRun(run, () => block(context, run, giveStop));
-    const all = compiledStep({ name: steps[0].name, target: { handle }, async: steps.some((step) => step.async) });
-    return new Sequence([all], rest, cancellable, isDone);
+    const together = (row: CompiledStep[]): CompiledStep => {
+      const block = compileSequence(new Sequence(row, undefined, cancellable, isDone));
+      const handle: Block = (context, run) => withinRun(run, () => block(context, run, giveStop));
+      return compiledStep({ name: row[0].name, target: { handle }, async: row[0].async });
+    };
+    // Those before the first async step stay apart, so that an ending among them is known at once.
+    const first = steps.findIndex((step) => step.async);
+    const rows = first === -1 ? [steps] : [steps.slice(0, first), steps.slice(first)];
+    return new Sequence(rows.filter((row) => row.length > 0).map(together), rest, cancellable, isDone);
   }
 
   private step(node: StepNode, setting: Setting, handsBack: CompiledStep['handsBack']): CompiledStep {
