@@ -33,7 +33,12 @@ export const CONTENDERS = {
       const queue = createQueue({ name, connection, classes: { order: Order } });
       return () => queue.startWorker(app, { concurrency: CONCURRENCY });
     },
-    totalOf: (result) => result.context.v.total,
+    async totalOf(name, connection, id) {
+      const queue = createQueue({ name, connection, classes: { order: Order } });
+      const { context } = await queue.find(id);
+      await queue.close();
+      return context.total;
+    },
   },
 
   // BullMQ's own pattern for a job in steps, with the same options.
@@ -57,7 +62,12 @@ export const CONTENDERS = {
       }
       return () => new Worker(name, process, { connection, concurrency: CONCURRENCY });
     },
-    totalOf: (result) => result.total,
+    async totalOf(name, connection, id) {
+      const queue = new Queue(name, { connection });
+      const { returnvalue } = await queue.getJob(id);
+      await queue.close();
+      return returnvalue.total;
+    },
   },
 };
 

@@ -1,6 +1,7 @@
-// node bench/queue/run.mjs [--rounds N] [--write]      Needs redis-server. --write puts the figures into docs/scaling.md
+// node bench/queue/run.mjs [--rounds N] [--write]      Needs redis-server. --write puts the figures into docs/performance.md
 import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { loadavg } from 'node:os';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
@@ -10,6 +11,8 @@ import { CONTENDERS } from './contenders.mjs';
 
 const { values } = parseArgs({ options: { rounds: { type: 'string', default: '7' }, write: { type: 'boolean' } } });
 const [RUNS, WARM_UP] = [12_000, 4000];
+
+const [loadBefore] = loadavg();
 
 const probe = createServer().listen(0, '127.0.0.1');
 await once(probe, 'listening');
@@ -37,8 +40,8 @@ async function runsPerSecond(contender, workerCount) {
   // The score of a completed job is the time of its end.
   const endOf = (rank) => redis.zrange('bull:bench:completed', rank, rank, 'WITHSCORES');
   const [[, from], [id, to]] = [await endOf(WARM_UP - 1), await endOf(RUNS - 1)];
-  const result = JSON.parse(await redis.hget(`bull:bench:${id}`, 'returnvalue'));
-  if (CONTENDERS[contender].totalOf(result) !== 510) throw new Error(`${contender} did not do the work.`);
+  if ((await CONTENDERS[contender].totalOf('bench', connection, id)) !== 510)
+    throw new Error(`${contender} did not do the work.`);
   return ((RUNS - WARM_UP) / (to - from)) * 1000;
 }
 
@@ -55,7 +58,7 @@ for (const workerCount of [1, 2]) {
   rows.push([workerCount, cell(ours), cell(bare), ratio.toFixed(2), ratio >= 0.9 ? 'met' : '**missed**']);
 }
 const version = /redis_version:(\S+)/.exec(await redis.info('server'))[1];
-const figures = `${machine()} Redis ${version}.\n\n${table(['Workers', 'pipeweave, runs a second', 'bare BullMQ', 'ratio', 'at least 0.9'], rows)}`;
+const figures = `${machine()} Redis ${version}. The load average was ${loadBefore.toFixed(1)} at the start.\n\n${table(['Workers', 'pipeweave, runs a second', 'bare BullMQ', 'ratio', 'at least 0.9'], rows)}`;
 console.log(figures);
-if (values.write) writeFigures('scaling.md', figures);
+if (values.write) writeFigures('queue', figures);
 process.exit();

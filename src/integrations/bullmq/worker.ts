@@ -86,9 +86,11 @@ export class QueueWorker implements Worker {
     return this.close();
   }
 
-  /** Throws if Redis does not let this user run scripts on the queue's keys. Returns whether it allows INFO. */
+  /** Throws if Redis does not let this user write, or run scripts, on the queue's keys. Returns whether it allows INFO. */
   private async checkAccess(): Promise<boolean> {
-    await this.tools.jobs.isPending('meta');
+    const { jobs } = this.tools;
+    await jobs.isPending('meta');
+    await this.connection.client.hdel(jobs.keyOf('meta'), 'pw:nothing');
     try {
       await this.connection.client.info('server');
       return true;

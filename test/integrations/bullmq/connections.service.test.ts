@@ -71,18 +71,20 @@ it("follows BullMQ's url option, and a client's options without touching the cli
   expect(client.status).toBe('wait');
 });
 
-it('works for a user who may not call INFO, and refuses one who may not run scripts', async () => {
+it('works for a user who may not call INFO, and refuses one who may not write or run scripts', async () => {
   const { client, port } = shared.redis;
   const userWithout = async (username, category) => {
     await client.acl('SETUSER', username, 'on', '>secret', '~*', '+@all', category);
     return { host, port, username, password: 'secret', enableReadyCheck: false };
   };
   expect(await exercise({ connection: await userWithout('app', '-@dangerous') })).toEqual([]);
-  const { work } = open({ connection: await userWithout('reader', '-@scripting') });
-  await expect(work([pass])).rejects.toMatchObject({
-    code: 'PW_QUEUE_UNAVAILABLE',
-    message: expect.stringContaining('NOPERM'),
-  });
+  for (const category of ['-@scripting', '-@write']) {
+    const { work } = open({ connection: await userWithout('reader', category) });
+    await expect(work([pass])).rejects.toMatchObject({
+      code: 'PW_QUEUE_UNAVAILABLE',
+      message: expect.stringContaining('NOPERM'),
+    });
+  }
 });
 
 it('follows its address to the new primary, once the old one has been demoted', async () => {

@@ -153,7 +153,12 @@ export class Books {
 
   /** Leaves the steps that outlast the attempt to this process, which compensates each if it succeeds. */
   disownStragglers(): void {
-    for (const debt of this.underWay) this.drop(debt);
+    for (const debt of this.underWay) {
+      const { name } = this.layout.sites[debt.line.data.step];
+      const message = `${name} has outlasted its attempt. If it succeeds, only this process can compensate it.`;
+      this.root.environment.logger.warn({ runId: this.root.id, stepKey: this.keys.of(debt.view) }, message);
+      this.drop(debt);
+    }
   }
 
   /** Those that are to be compensated in a state, or in any, last first. */
