@@ -2,7 +2,7 @@ import type { Finding, Report } from '../container/node';
 import { nameOf, type Class } from '../contract/token';
 import { nextRound } from '../decorators/by-file';
 import { declarationOf, isDeclared } from '../decorators/declarations';
-import { selvesOf } from '../decorators/replaced';
+import { markAsSubclass, selvesOf } from '../decorators/replaced';
 import { runningFiles } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { loadModules, scan, type Found } from '../scan/scan';
@@ -58,12 +58,15 @@ export async function discover(request: Request, report: Report, inherited: Iter
 
   const roots = new Set([...inherited, ...sources.flatMap((source) => source.root ?? [])]);
   const files = new Set(found.flatMap((result) => result.files));
-  const taken = { root, roots, listed, classes: new Set(classes), files };
+  const taken = { roots, listed, named, classes: new Set(classes), files };
   await checkOtherRoots(taken, report);
-  checkHeirs(taken, report);
+  const options = withImported(own.options, sources);
+  const provided = (options.providers ?? []).flatMap((provider) => provider?.definition?.useClass ?? []);
+  const unsure = found.flatMap((result) => result.unsure);
+  checkHeirs(taken, [...unsure, ...provided, ...classes.flatMap(subjectsOf)], report);
   checkReloads(classes, report);
   unmarkedCopies().forEach((warning) => report(warning));
-  return { options: withImported(own.options, sources), roots, listed, classes, foreign };
+  return { options, roots, listed, classes, foreign };
 }
 
 async function load(sources: readonly Source[], report: Report): Promise<Found[]> {
@@ -105,11 +108,12 @@ function withoutDoubles(
       (original) => all.has(original) && declarationOf(original) === declarationOf(type),
     );
     if (originals.length === 0) continue;
-    if (!listed.has(type) && originals.some((original) => named.has(original))) {
-      kept.delete(type);
+    if (originals.some((original) => named.has(original))) {
+      markAsSubclass(type);
+      if (!listed.has(type)) kept.delete(type);
       continue;
     }
-    for (const original of originals) if (!listed.has(original)) kept.delete(original);
+    for (const original of originals) kept.delete(original);
     kept.add(type);
   }
   return [...kept];

@@ -1,20 +1,20 @@
-import { readFileSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { involve, type Report } from '../container/node';
 import { lineageOf, nameOf, type Class } from '../contract/token';
 import { reloadedFileOf } from '../decorators/by-file';
 import { declarationOf, isDeclared, siteOf } from '../decorators/declarations';
 import { unwrap } from '../decorators/dependency';
 import { allMethodsOf } from '../decorators/methods';
+import { mayReplace } from '../decorators/replaced';
 import { matchFiles } from '../scan/scan';
 import { rootOf } from './root';
 import { sourceOf, withImports, type Source } from './sources';
 
 /** What an application has taken in. */
 export interface Taken {
-  readonly root: Class<object> | undefined;
   readonly roots: ReadonlySet<Class>;
   readonly listed: ReadonlySet<Class>;
+  /** Those, and what is exported. No decorator has put another class in the place of one of these. */
+  readonly named: ReadonlySet<Class>;
   readonly classes: ReadonlySet<Class<object>>;
   /** Those that its scans match, even if they then exclude them. */
   readonly files: ReadonlySet<string>;
@@ -22,7 +22,7 @@ export interface Taken {
 
 /**
  * A root class that is found but not imported brings nothing with it, since it may be another application's.
- * Reports one that would bring something new. Its files are read but not run.
+ * Warns of one that would bring something new. Its files are not run.
  */
 export async function checkOtherRoots(taken: Taken, report: Report): Promise<void> {
   for (const root of taken.classes) {
@@ -32,11 +32,6 @@ export async function checkOtherRoots(taken: Taken, report: Report): Promise<voi
     const { classes, files } = await missingFrom(sources, taken);
     if (classes.length + files.length === 0) continue;
 
-    const guards =
-      classes.some(bindsToMethods) || files.some((file) => /\bPipeline\b/.test(readFileSync(file, 'utf8')));
-    const ownFile = rootOf(taken.root)?.file;
-    const isNeighbour = ownFile !== undefined && dirname(ownFile) === dirname(declared.file ?? '');
-    const buildsOnThis = taken.root !== undefined && sources.some((source) => source.root === taken.root);
     const name = nameOf(root);
     const missing = [...classes.map((type) => (type === root ? 'its own methods' : nameOf(type))), ...files];
     const list = missing.slice(0, 3).join(', ') + (missing.length > 3 ? ' and more' : '');
@@ -45,7 +40,7 @@ export async function checkOtherRoots(taken: Taken, report: Report): Promise<voi
       kind: 'invalid-declaration',
       message: `${name} is a root class that was found but is not imported, so this application lacks what it brings: ${list}. ${fix}`,
       involved: involve({ name, site: siteOf(root) }),
-      warning: !guards || isNeighbour || buildsOnThis,
+      warning: true,
     });
   }
 }
@@ -64,10 +59,6 @@ async function missingFrom(sources: readonly Source[], taken: Taken): Promise<{ 
   return { classes: [...classes], files: [...files] };
 }
 
-function bindsToMethods(type: Class): boolean {
-  return declarationOf(type)?.bindings.some(({ options }) => 'service' in options) ?? false;
-}
-
 /** The classes that a handler's bindings name. */
 export function subjectsOf(handler: Class): Class<object>[] {
   const named = declarationOf(handler)?.bindings.map(({ options }) =>
@@ -76,16 +67,33 @@ export function subjectsOf(handler: Class): Class<object>[] {
   return (named ?? []).filter((subject): subject is Class<object> => typeof subject === 'function');
 }
 
-/** A subclass of a handler has none of its bindings. A minifier can also make a decorator's replacement look like one. */
-export function checkHeirs({ listed, classes }: Taken, report: Report): void {
-  for (const type of listed) {
+/**
+ * A subclass has none of what its base's decorators say. That is a loss where the base is a handler, or where the
+ * subclass may be what a decorator gave in its place. `others` are classes that are named but not listed.
+ */
+export function checkHeirs({ listed, named, classes }: Taken, others: readonly Class[], report: Report): void {
+  for (const type of new Set([...listed, ...others])) {
     if (declarationOf(type)) continue;
-    const handler = lineageOf(type).find((base) => declarationOf(base)?.bindings.length);
-    if (!handler || classes.has(handler)) continue;
-    const name = nameOf(handler);
-    const fix = `Put @Pipeline on it, above any decorator that returns a subclass, or list ${name}.`;
-    const message = `${nameOf(type)} extends the handler ${name} but inherits no binding, and ${name} is not registered, so neither is bound. ${fix}`;
-    report({ kind: 'invalid-declaration', message, involved: involve({ name, site: siteOf(handler) }), warning: true });
+    const lineage = lineageOf(type);
+    const depth = lineage.findIndex((base) => declarationOf(base));
+    if (depth === -1 || named.has(lineage[depth])) continue;
+    const base = lineage[depth];
+    const { bindings, options, observer, deferred } = declarationOf(base)!;
+    const name = nameOf(base);
+    const warn = (message: string): void =>
+      report({ kind: 'invalid-declaration', message, involved: involve({ name, site: siteOf(base) }), warning: true });
+
+    const { deps: _deps, ...lost } = options;
+    const isUnsure = lineage.slice(0, depth).some(mayReplace);
+    if (bindings.length > 0 && !classes.has(base) && (isUnsure || listed.has(type))) {
+      const fix = `Put @Pipeline on it, above any decorator that returns a subclass, or list ${name}.`;
+      warn(
+        `${nameOf(type)} extends the handler ${name} but inherits no binding, and ${name} is not registered, so neither is bound. ${fix}`,
+      );
+    } else if (isUnsure && (Object.keys(lost).length > 0 || observer || deferred || !listed.has(type))) {
+      const fix = `If a decorator returned it, put that decorator below pipeweave's. If not, mark it @Component().`;
+      warn(`${nameOf(type)} extends ${name}, and has none of what the decorators of ${name} say. ${fix}`);
+    }
   }
 }
 
@@ -97,7 +105,12 @@ export function checkReloads(classes: readonly Class[], report: Report): void {
       if (!file || !classes.some((type) => type !== old && type.name === old.name)) continue;
       const name = nameOf(handler);
       const message = `${name} is bound to the ${nameOf(old)} of an earlier load of ${file}. Load the file of ${name} again too.`;
-      report({ kind: 'invalid-declaration', message, involved: involve({ name, site: siteOf(handler) }) });
+      report({
+        kind: 'invalid-declaration',
+        message,
+        involved: involve({ name, site: siteOf(handler) }),
+        warning: true,
+      });
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { Injector } from '../container/injector';
 import { involve, type ProviderNode, type Report } from '../container/node';
-import type { Class } from '../contract/token';
+import { lineageOf, type Class } from '../contract/token';
 import { compileChain } from '../engine/compile/compiled-chain';
 import { ChainSlot } from '../engine/compile/slot';
 import { groupBy } from '../engine/plan/group-by';
@@ -18,6 +18,8 @@ export class LiveChains implements ChainSource {
   readonly warn: Report;
   readonly routes = new Map<Class, ChainSlot>();
   private readonly methods = new Map<Subject, ReadonlyMap<string, ChainSlot>>();
+  /** The classes that have chains. */
+  private readonly woven = new Set<Class>();
   /** Each slot's chain as it was planned. */
   private readonly planned = new Map<ChainSlot, BoundChain>();
   /** The slots whose chains wait for the steps of a decorator. */
@@ -50,12 +52,17 @@ export class LiveChains implements ChainSource {
       const chains = this.plan.services.chainsOf(subject);
       slots = new Map(chains.map((chain) => [chain.method!, this.open(chain)]));
       this.methods.set(subject, slots);
+      if (slots.size > 0) this.woven.add(subject.named);
     }
     return slots;
   }
 
   bindsOwn(subject: Subject): boolean {
     return this.plan.bindsOwn(subject);
+  }
+
+  isGuarded(type: Class<object>): boolean {
+    return lineageOf(type).some((base) => this.woven.has(base) || this.plan.binds(base));
   }
 
   isBodyless(slot: ChainSlot): boolean {

@@ -4,6 +4,7 @@ import { dependenciesOf, involve, type ProviderNode, type Report } from '../cont
 import { valueNode } from '../container/nodes';
 import type { Class, Identifier } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
+import { methodsOf } from '../decorators/methods';
 import type { Provider } from '../decorators/provide';
 import { classesIn, type Planner } from '../engine/plan/plan';
 import type { WiringProblem } from '../errors/wiring-error';
@@ -130,6 +131,12 @@ export class Plan {
     return classes.some((type) => this.bindings.services.has(type));
   }
 
+  /** Whether a handler names the class, or a decorator gives one of its own methods a step. */
+  binds(type: Class): boolean {
+    const isNamed = this.allBindings.some(({ services }) => services.has(type));
+    return isNamed || methodsOf(type).some(({ kind }) => kind === 'step');
+  }
+
   planner(report: Report): Planner {
     return {
       siteOf,
@@ -160,7 +167,11 @@ export class Plan {
     }
     for (const provider of this.options.providers ?? []) registrar.addProvider(provider, false, report);
     for (const provider of this.adjustments.replace ?? []) registrar.addProvider(provider, true, report);
-    if (this.adjustments.parent) copyInherited(this.graph, (node, aliases) => this.differs(node, aliases), report);
+    if (this.adjustments.parent) {
+      registrar.replaceInheritedValues(report);
+      const isNamed = (token: Identifier): boolean => bindings.services.has(token as Class);
+      copyInherited(this.graph, (node, aliases) => this.differs(node, aliases), isNamed, report);
+    }
     registrar.addImplied(possible, report);
     registrar.addImplied([...bindings.services] as Class<object>[], report);
   }

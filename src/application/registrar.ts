@@ -1,5 +1,6 @@
 import type { Graph } from '../container/graph';
-import { involve, type Report } from '../container/node';
+import { hasLifecycle } from '../container/hooks';
+import { involve, type Finding, type ProviderNode, type Report } from '../container/node';
 import { aliasNode, beanNode, classNode, definedNode } from '../container/nodes';
 import { isInjectable, isSingleton } from '../container/tsyringe/insides';
 import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
@@ -92,12 +93,23 @@ export class Registrar {
     }
   }
 
+  /** A parent application's value cannot be made again, so a child that names its class constructs that. */
+  replaceInheritedValues(report: Report): void {
+    const { graph } = this;
+    for (const [type, bindings] of this.bindings.byService) {
+      const isValue = !graph.owns(type) && graph.providersOf(type).some(({ kind }) => kind === 'value');
+      const hasBodies = bindings.every(({ method }) => method! in type.prototype);
+      if (isValue && hasBodies) this.addComponent(type as Class<object>, report, true);
+    }
+  }
+
   /** Checks what was left to tsyringe, once the rest has been. Returns those that only a child container can make. */
   checkRegistered(report: Report): Class<object>[] {
     const unchecked: Class<object>[] = [];
     for (const type of this.leftToTsyringe) {
       try {
-        this.graph.find(type);
+        const [node] = this.graph.find(type).slice(-1);
+        if (hasLifecycle(type.prototype) && !isKeptByApplication(node, this.graph)) report(hooksUncalled(type));
       } catch (error) {
         if (!(error instanceof WiringError)) throw error;
         const lacksOnly = error.problems.every(({ kind }) => kind === 'missing-provider');
@@ -107,6 +119,17 @@ export class Registrar {
     }
     return unchecked;
   }
+}
+
+function isKeptByApplication({ identifier, kind, scope }: ProviderNode, graph: Graph): boolean {
+  return kind === 'alias' || (kind === 'class' ? scope === 'singleton' : isSingleton(graph.baseContainer, identifier));
+}
+
+function hooksUncalled(type: Class): Finding {
+  const name = nameOf(type);
+  const fix = 'Register it as a singleton, or list it in components.';
+  const message = `${name} is made as tsyringe has it registered, so its onStart, onTick and onStop are not called. ${fix}`;
+  return { kind: 'invalid-declaration', message, involved: involve({ name, site: siteOf(type) }), warning: true };
 }
 
 function holdsProviders(type: Class): boolean {

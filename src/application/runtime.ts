@@ -169,6 +169,7 @@ export class Runtime implements Application {
     await this.injector.start([...factories, ...handlers, ...graph.nodes]);
     // The steps that decorators have made may be classes, which are not in the graph until now.
     while (this.chains.completeAll()) await this.injector.start(graph.nodes);
+    this.injector.started();
   }
 
   private async drain(): Promise<void> {

@@ -21,6 +21,11 @@ export function hookOf(instance: unknown, name: keyof Hooks | symbol): (() => un
   return typeof hook === 'function' ? (hook as () => unknown) : undefined;
 }
 
+/** Whether an application that made it would start, tick or stop it. */
+export function hasLifecycle(instance: unknown): boolean {
+  return (['onStart', 'onStop', 'onTick'] as const).some((name) => hookOf(instance, name));
+}
+
 /** Its disposal methods, in the order in which they go on a stack. */
 export function disposersOf(instance: unknown): (() => unknown)[] {
   const standard = hookOf(instance, Symbol.asyncDispose) ?? hookOf(instance, Symbol.dispose);

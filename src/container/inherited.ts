@@ -1,22 +1,30 @@
 import type { Identifier } from '../contract/token';
 import { Graph } from './graph';
-import { dependenciesOf, involve, type Need, type ProviderNode, type Report } from './node';
+import { hasLifecycle } from './hooks';
+import { dependenciesOf, involve, type Finding, type Need, type ProviderNode, type Report } from './node';
 import { sortNodes } from './sort';
 
 /**
  * A parent application's instance cannot run a child's handlers, so the child makes its own from the same provider.
  * `differs` says whether it must, given the provider's tokens in the parent and the child's aliases for it.
+ * `isNamed` says whether one of the child's handlers names a token itself.
  */
 export function copyInherited(
   graph: Graph,
   differs: (node: ProviderNode, aliases: readonly Identifier[]) => boolean,
+  isNamed: (token: Identifier) => boolean,
   report: Report,
 ): void {
   const inherited = inheritedBy(graph);
   const aliases = [...graph.nodes].filter(({ kind }) => kind === 'alias');
   const aliasesOf = groupTargets(aliases, graph);
-  const copied = new Set(
+  const differing = new Set(
     [...inherited.keys()].filter((node) => node.kind !== 'alias' && differs(node, aliasesOf.get(node) ?? [])),
+  );
+  const copied = new Set(
+    [...differing].filter(
+      (node) => node.kind !== 'value' && (isRepeatable(node) || graph.tokensOf(node).some(isNamed)),
+    ),
   );
   const stalePartOf = (node: ProviderNode): ProviderNode | undefined =>
     heldBy(node).find((other) => copied.has(other) || (other.foreign && differs(other, [])));
@@ -30,18 +38,27 @@ export function copyInherited(
   const copies = new Map([...copied].map((node) => [node, { ...node, needs: node.needs.map(unlinked) }]));
   for (const [node, tokens] of inherited) {
     const copy = copies.get(node);
-    if (copy) graph.add(copy, tokens);
-    else
-      graph.share(
-        node,
-        tokens.filter((token) => identifiers.has(token)),
-      );
-    const held = copy ? undefined : stalePartOf(node);
-    if (!held) continue;
-    const fix = `Provide ${node.name} in this application too, or move the handlers to the parent.`;
-    const message = `${node.name} is the parent application's, so the ${held.name} that it calls runs none of this application's handlers. ${fix}`;
-    report({ kind: 'invalid-declaration', message, involved: involve(node, held), warning: true });
+    if (copy) {
+      graph.add(copy, tokens);
+      continue;
+    }
+    const shared = tokens.filter((token) => identifiers.has(token));
+    graph.share(node, shared);
+    const stale = differing.has(node) ? node : stalePartOf(node);
+    if (stale) report(sharedWithParent(node, stale));
   }
+}
+
+/** Whether making a second one starts nothing twice. What a singleton's factory does cannot be seen. */
+function isRepeatable({ scope, type }: ProviderNode): boolean {
+  return scope !== 'singleton' || (type !== undefined && !hasLifecycle(type.prototype));
+}
+
+function sharedWithParent(node: ProviderNode, stale: ProviderNode): Finding {
+  const what = stale === node ? 'it' : `the ${stale.name} that it calls`;
+  const fix = `Provide ${node.name} in this application too, or move the handlers to the parent.`;
+  const message = `${node.name} is the parent application's, so ${what} runs none of this application's handlers. ${fix}`;
+  return { kind: 'invalid-declaration', message, involved: involve(...new Set([node, stale])), warning: true };
 }
 
 /** Each provider of the applications above, with the identifiers under which this one finds it. */

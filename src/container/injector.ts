@@ -27,6 +27,8 @@ export class Injector implements Host {
   private readonly cells = new Map<ProviderNode, Cell>();
   private readonly byNode = new Map<ProviderNode, Supplier>();
   private readonly byIdentifier = new Map<Identifier, Supplier>();
+  private readonly inspected = new WeakSet<object>();
+  private uninspected: { readonly name: string; readonly value: unknown }[] | undefined = [];
   private built: Bridge | undefined;
 
   constructor(
@@ -81,6 +83,19 @@ export class Injector implements Host {
     if (holder === undefined) return;
     if (holder === 'application') this.residents.add(name, instance);
     else for (const dispose of disposersOf(instance)) (holder.ledger.disposers ??= []).push({ name, dispose });
+  }
+
+  inspect(source: object, name: string, value: unknown): void {
+    if (this.inspected.has(source)) return;
+    this.inspected.add(source);
+    if (this.uninspected) this.uninspected.push({ name, value });
+    else this.weaving.checkHeld(value, name);
+  }
+
+  /** Until start-up is over, what one value holds may yet be woven as another provider's. */
+  started(): void {
+    for (const { name, value } of this.uninspected ?? []) this.weaving.checkHeld(value, name);
+    this.uninspected = undefined;
   }
 
   private get bridge(): Bridge {
@@ -185,12 +200,24 @@ export class Injector implements Host {
 
   /** Weaves what a factory gave, and gives it to whoever will stop and dispose of it. */
   private adopt(node: ProviderNode, value: unknown, args: readonly unknown[], holder: Holder): unknown {
-    const changed = this.weaving.weave(value, this.graph.tokensOf(node));
+    const changed = this.weave(node, value);
+    this.inspect(node, node.name, value);
     // Keeping any other until close would leak, so the next application to get that one undoes it.
     if (changed && holder === 'application') this.residents.stack.push(node.name, () => this.weaving.unweave(value));
     // A factory that hands on one of its dependencies has made nothing.
     if (node.kind !== 'value' && !args.includes(value)) this.keep(node.name, value, holder);
     return value;
+  }
+
+  /** An object that only an alias brings handlers to is of use without them, so it is not refused. */
+  private weave(node: ProviderNode, value: unknown): boolean {
+    try {
+      return this.weaving.weave(value, this.graph.tokensOf(node));
+    } catch (error) {
+      if (this.weaving.refusesFor(value, node.identifier)) throw error;
+      this.weaving.warnOf(error);
+      return false;
+    }
   }
 
   private cellOf(node: ProviderNode): Cell {

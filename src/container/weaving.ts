@@ -17,7 +17,15 @@ export interface Weaving {
    * It may be called again, with the same tokens or others. Returns whether it changed the value.
    */
   weave(value: unknown, tokens: readonly Identifier[]): boolean;
-  /** Throws unless what a parent application hands on already runs the handlers that this one binds to it. */
+  /** Turns such a refusal into a warning, and throws any other error. */
+  warnOf(error: unknown, consequence?: string): void;
+  /** Whether the value has handlers by its class or by `token`, whatever else it is known by. */
+  refusesFor(value: unknown, token: Identifier): boolean;
+  /** Whether the class has handlers, and a body for each method that needs one. */
+  canConstruct(type: Class<object>): boolean;
+  /** Warns of each instance inside a value that has handlers but does not run them. */
+  checkHeld(value: unknown, name: string): void;
+  /** Warns unless what a parent application hands on already runs the handlers that this one binds to it. */
   checkInherited(value: unknown, tokens: readonly Identifier[]): void;
   /** Whether such an instance has handlers in this application that it would not have in its parent. */
   addsChains(type: Class<object>, tokens: readonly Identifier[]): boolean;

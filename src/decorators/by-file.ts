@@ -32,7 +32,7 @@ export function noteDecorated(
   decorated: Decorated,
   site: CallSite,
   caller: (...args: never[]) => unknown,
-  isPlain = (): boolean => false,
+  isPlain: () => boolean,
 ): void {
   mark(typeof decorated === 'function' ? decorated : decorated.metadata, isPlain);
   const place = runningPlace(caller);

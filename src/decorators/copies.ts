@@ -7,7 +7,7 @@ export interface Copy {
 /** Says that a copy has decorated a class, or a standard decorator's metadata object. */
 export interface Mark {
   readonly copy: Copy;
-  /** Whether all that its decorators say is that it is a component. */
+  /** Whether its decorators declare no handler or guard. */
   readonly isPlain: () => boolean;
 }
 

@@ -70,12 +70,8 @@ function open(type: Class<object>, site: CallSite): Declaration {
   const declaration =
     below && site.serial < below.site.serial ? below : { site, options: {}, bindings: [], conflicts: [] };
   declarations.set(type, declaration);
-  noteDecorated(type, site, declare, () => isPlain(declaration));
+  noteDecorated(type, site, declare, () => declaration.bindings.length === 0);
   return declaration;
-}
-
-function isPlain({ options, bindings, implement, observer, deferred }: Declaration): boolean {
-  return bindings.length === 0 && !implement && !observer && !deferred && Object.keys(options).length === 0;
 }
 
 export function checkOptions(owner: string, options: ComponentOptions, keys: readonly string[]): void {

@@ -56,10 +56,11 @@ export function methodDecorator<Method>(
       throw invalidOption(
         `${decorator} as a standard decorator needs decorator metadata: use TypeScript 5.2 or later.`,
       );
-    if (onClass) noteDecorated(target as Class<object>, site, decorate);
+    const isPlain = (): boolean => declarations.get(owner)!.every(({ kind }) => kind === 'bean');
+    if (onClass) noteDecorated(target as Class<object>, site, decorate, isPlain);
     else if (!declarations.has(owner)) {
       const unseen = standard && { metadata: owner, what: `${decorator} on ${method}()`, site };
-      noteDecorated(unseen ?? (owner.constructor as Class<object>), site, decorate);
+      noteDecorated(unseen ?? (owner.constructor as Class<object>), site, decorate, isPlain);
     }
     // Decorators are applied from the bottom up, and read from the top down.
     const list = declarations.get(owner) ?? [];

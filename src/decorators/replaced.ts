@@ -10,27 +10,52 @@ export function selvesOf(type: Class): Class[] {
   return selves;
 }
 
-const known = new WeakMap<Class, Class | undefined>();
+/** Whether it may be a replacement for its base that cannot be recognised as one, as in minified code. */
+export function mayReplace(type: Class): boolean {
+  return kinshipOf(type) === 'unknown';
+}
+
+/** For a subclass whose base the program can still name, so that nothing has taken that one's place. */
+export function markAsSubclass(type: Class): void {
+  kinships.set(type, 'subclass');
+}
+
+type Kinship = 'replacement' | 'subclass' | 'unknown';
+
+const kinships = new WeakMap<Class, Kinship>();
 
 function replacedBy(type: Class): Class | undefined {
   // A proxy, or a function that borrows the prototype.
-  const owner: unknown = Object.hasOwn(type.prototype ?? {}, 'constructor') && type.prototype.constructor;
-  if (typeof owner === 'function' && owner !== type && owner.prototype === type.prototype) return owner as Class;
-
-  const base: Class | null = Object.getPrototypeOf(type);
-  if (!base?.prototype) return undefined;
-  if (!known.has(type)) known.set(type, isWrapper(type, base) ? base : undefined);
-  return known.get(type);
+  const { prototype } = type;
+  const owner: unknown = prototype?.constructor;
+  const isBorrowed = owner !== type && typeof owner === 'function' && owner.prototype === prototype;
+  if (isBorrowed) return owner as Class;
+  return kinshipOf(type) === 'replacement' ? Object.getPrototypeOf(type) : undefined;
 }
 
-/** An ordinary subclass has a name of its own, and names its base. One that a function makes names a parameter. */
-function isWrapper(type: Class, base: Class): boolean {
-  if (type.name === '' || type.name === base.name) return true;
-  const heading = /^class(?:\s+(?<name>[\w$]+))?\s+extends\s+(?<parent>[\w$]+)\s*\{/;
-  const { name, parent } = heading.exec(Function.prototype.toString.call(type))?.groups ?? {};
-  if (parent === undefined || selvesOf(base).some((self) => stemOf(self.name) === stemOf(parent))) return false;
-  // A minifier that keeps names has changed those in the text, which then say nothing.
-  return parent.length > 3 || (name !== undefined && name === type.name);
+function kinshipOf(type: Class): Kinship | undefined {
+  const base: Class | null = Object.getPrototypeOf(type);
+  if (!base?.prototype) return undefined;
+  if (!kinships.has(type)) kinships.set(type, judge(type, base));
+  return kinships.get(type);
+}
+
+const HEADING = /^class(?:\s+(?<name>[\w$]+))?\s+extends\b\s*(?<parent>[^{]+?)\s*\{/;
+
+/** An ordinary subclass names its base, and has a name of its own. One that a function makes names a parameter. */
+function judge(type: Class, base: Class): Kinship {
+  const { name, parent = '' } = HEADING.exec(Function.prototype.toString.call(type))?.groups ?? {};
+  const stem = stemOf(/[\w$]*(?=\)*$)/.exec(parent)![0]);
+  const names = selvesOf(base).map((self) => stemOf(self.name));
+  const isMixin = /[\w$]\(/.test(parent);
+  // A minifier's names are short, and alike by chance.
+  if (!isMixin && stem.length > 2 && names.includes(stem)) return 'subclass';
+  if (type.name === '' || (type.name === base.name && name !== type.name)) return 'replacement';
+  if (isMixin) return 'unknown';
+  if (parent.includes('.')) return 'subclass';
+  // `import { Mailer as RealMailer }` looks like a parameter.
+  const isAlias = names.some((other) => other === stem || (other.length > 2 && stem.includes(other)));
+  return !isAlias && (parent.length > 3 || name === type.name) ? 'replacement' : 'unknown';
 }
 
 /** Compilers add these to keep names apart. */

@@ -4,7 +4,7 @@ import { decoratedIn, type Decorated } from '../decorators/by-file';
 import { foreignMarksOn } from '../decorators/copies';
 import { isDeclared } from '../decorators/declarations';
 import { metadataOf } from '../decorators/methods';
-import { selvesOf } from '../decorators/replaced';
+import { mayReplace, selvesOf } from '../decorators/replaced';
 import { groupBy } from '../engine/plan/group-by';
 import { isThenable } from '../engine/run/maybe-async';
 import type { WiringProblem } from '../errors/wiring-error';
@@ -31,6 +31,8 @@ export interface Found {
   readonly exported: Class<object>[];
   /** Those that the files decorated, whether or not they export them. */
   readonly decorated: Class<object>[];
+  /** Exported classes with no decorator, which one may have given in place of its own class. */
+  readonly unsure: Class[];
   /** What the patterns match, even if it is excluded. */
   readonly files: readonly string[];
   readonly problems: WiringProblem[];
@@ -77,6 +79,7 @@ export async function scan(request: ScanRequest, waiting: readonly (string | und
   const { matched, included, problems } = await matchFiles(request);
 
   const exported: Class<object>[] = [];
+  const unsure: Class[] = [];
   const decorated: Decorated[] = [];
   const failures: { file: string; cause: unknown }[] = [];
   const commonJs = isCommonJs(from);
@@ -87,7 +90,7 @@ export async function scan(request: ScanRequest, waiting: readonly (string | und
         ? undefined
         : whileLoading(file, () => (importFile ? importFile(file) : loadFile(file, commonJs, running)));
       const module: unknown = isThenable(loading) ? await loading : loading;
-      exported.push(...classesOf(module));
+      collect(module, { exported, unsure });
       decorated.push(...decoratedIn(file, module));
     } catch (cause) {
       failures.push({ file, cause });
@@ -105,7 +108,7 @@ export async function scan(request: ScanRequest, waiting: readonly (string | und
   }
   const classes = decorated.filter((entry) => typeof entry === 'function');
   problems.push(...outOfSight(decorated, [...exported, ...classes]));
-  return { exported, decorated: classes, files: matched, problems };
+  return { exported, unsure, decorated: classes, files: matched, problems };
 }
 
 function folderOf(file: string | undefined): string {
@@ -129,10 +132,10 @@ function outOfSight(decorated: readonly Decorated[], classes: readonly Class[]):
 export type Modules = readonly object[] | Readonly<Record<string, unknown>>;
 
 export async function loadModules(modules: Modules): Promise<Found> {
-  const found: Found = { exported: [], decorated: [], files: [], problems: [] };
+  const found: Found = { exported: [], unsure: [], decorated: [], files: [], problems: [] };
   for (const [name, entry] of Object.entries(modules)) {
     try {
-      found.exported.push(...classesOf(typeof entry === 'function' && !entry.prototype ? await entry() : await entry));
+      collect(typeof entry === 'function' && !entry.prototype ? await entry() : await entry, found);
     } catch (cause) {
       found.problems.push({ kind: 'scan', message: whyNotLoaded(name, cause), involved: [], cause });
     }
@@ -147,12 +150,16 @@ export async function loadModules(modules: Modules): Promise<Found> {
   return found;
 }
 
-function classesOf(exported: unknown): Class<object>[] {
-  return [exported, ...Object.values(exported ?? {})].filter((value) => isDeclared(value) || isForeign(value));
+function collect(module: unknown, { exported, unsure }: Pick<Found, 'exported' | 'unsure'>): void {
+  for (const value of [module, ...Object.values(module ?? {})]) {
+    if (typeof value !== 'function') continue;
+    const type = value as Class<object>;
+    if (isDeclared(value) || isForeign(type)) exported.push(type);
+    else if (mayReplace(type)) unsure.push(type);
+  }
 }
 
 /** One that another copy of pipeweave decorated is kept, so that it is reported. */
-function isForeign(value: unknown): value is Class<object> {
-  if (typeof value !== 'function') return false;
-  return [...selvesOf(value as Class), metadataOf(value as Class)].some((target) => foreignMarksOn(target).length > 0);
+function isForeign(type: Class): boolean {
+  return [...selvesOf(type), metadataOf(type)].some((target) => foreignMarksOn(target).length > 0);
 }

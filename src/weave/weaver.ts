@@ -1,13 +1,15 @@
 import { types } from 'node:util';
 import { involve, type Report } from '../container/node';
 import type { Blueprint, Weaving } from '../container/weaving';
-import { nameOf, type Class, type Identifier } from '../contract/token';
+import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { siteOf } from '../decorators/declarations';
 import type { ChainSlot } from '../engine/compile/slot';
 import { flatten, type StepNode } from '../engine/plan/plan';
 import { WiringError, type WiringProblem } from '../errors/wiring-error';
 import { boundCopiesOf } from './bound-copies';
+import { instancesIn } from './held';
 import { classOfLiteral, unguardedFields } from './own-functions';
+import { selfUseOf, standInFor } from './self-construction';
 import { findMethod, identifiersOf, type Subject, type Subjects } from './subject';
 import { define, defineOwnMethod, generateSubclass, runsChain, type Slots } from './woven-members';
 
@@ -20,6 +22,8 @@ export interface ChainSource {
   isBodyless(slot: ChainSlot): boolean;
   /** Whether a handler of this application, rather than of a parent, names one of the subject's classes. */
   bindsOwn(subject: Subject): boolean;
+  /** Whether any handler or decorator is meant for instances of the class. Nothing is planned to find out. */
+  isGuarded(type: Class<object>): boolean;
   readonly warn: Report;
 }
 
@@ -86,7 +90,43 @@ export class Weaver implements Weaving {
     const subject = this.subjectOf(value as object, [...known, ...tokens]);
     if (!this.chains.bindsOwn(subject) && subject.tokens.every((token) => known.includes(token))) return;
     if (covers(woven?.by.chains.slotsOf(woven.subject) ?? new Map(), this.chains.slotsOf(subject))) return;
-    throw cannotWeave(subject, "it is the parent application's", 'Provide one here too, or move the handlers there.');
+    const fix = 'Provide one here too, or move the handlers there.';
+    this.warnOf(cannotWeave(subject, "it is the parent application's", fix));
+  }
+
+  checkHeld(value: unknown, name: string): void {
+    if (typeof value !== 'object' || value === null) return;
+    const own = wovenOf(value)?.subject.classes ?? [];
+    for (const [held, path] of instancesIn(value)) {
+      const type = classOf(held);
+      if (wovenOf(held) || !this.chains.isGuarded(type)) continue;
+      // What wraps another of its kind has run their handlers already.
+      if (lineageOf(type).some((base) => own.includes(base) && this.chains.isGuarded(base))) continue;
+      const fix = `Let this application provide that ${nameOf(type)}, and inject it.`;
+      const message = `${name}${path} is a ${nameOf(type)} that this application did not make, so it runs no handlers. ${fix}`;
+      this.chains.warn({
+        kind: 'invalid-declaration',
+        message,
+        involved: involve({ name: nameOf(type), site: siteOf(type) }),
+      });
+    }
+  }
+
+  warnOf(error: unknown, consequence = 'Until then, handlers are skipped for it.'): void {
+    if (!(error instanceof WiringError)) throw error;
+    for (const problem of error.problems) {
+      this.chains.warn({ ...problem, message: `${problem.message} ${consequence}` });
+    }
+  }
+
+  refusesFor(value: unknown, token: Identifier): boolean {
+    return this.addsChains(classOf(value as object), [token]);
+  }
+
+  canConstruct(type: Class<object>): boolean {
+    const subject = this.chains.subjects.of(type, [type]);
+    const slots = [...this.chains.slotsOf(subject)];
+    return slots.length > 0 && slots.every(([name, slot]) => findMethod(subject, name) || this.chains.isBodyless(slot));
   }
 
   addsChains(type: Class<object>, tokens: readonly Identifier[]): boolean {
@@ -113,8 +153,7 @@ export class Weaver implements Weaving {
       try {
         this.weave(value, tokens);
       } catch (error) {
-        if (!(error instanceof WiringError)) throw error;
-        error.problems.forEach(this.chains.warn);
+        this.warnOf(error);
       }
     };
     // A failure is for whoever waits for it.
@@ -145,7 +184,6 @@ export class Weaver implements Weaving {
     const woven = slots.size > 0;
     const type = woven ? generateSubclass(subject, slots) : (subject.type as Blueprint['type']);
     const { prototype } = type;
-    if (woven) generated.set(prototype, { by: this, subject });
     const methods = [...slots.keys()];
     const finish = (instance: object): void => {
       // A constructor may return some other object.
@@ -153,7 +191,20 @@ export class Weaver implements Weaving {
       else for (const method of methods) if (Object.hasOwn(instance, method)) this.uncover(instance, subject, method);
       if (woven) this.checkFields(instance, subject);
     };
-    return { type, woven, finish };
+    if (!woven) return { type, woven, finish };
+
+    generated.set(prototype, { by: this, subject });
+    const { constructs, readsNewTarget, needsIdentity } = selfUseOf(subject.type);
+    if (!constructs && !readsNewTarget) return { type, woven, finish };
+    const standIn = standInFor(subject.type, type, finish);
+    if (constructs) define(prototype, 'constructor', standIn);
+    if (needsIdentity) {
+      const name = nameOf(subject.type);
+      const fault = `${name} makes instances through this.constructor, which must stand in for the class to weave them.`;
+      const fix = `A private static cannot be reached through that: write ${name}.#member.`;
+      this.chains.warn(problemWith(subject, `${fault} ${fix}`));
+    }
+    return { type: readsNewTarget ? standIn : type, woven, finish };
   }
 
   /** An instance's own property hides the woven method, whose chain would then silently never run. */
@@ -189,6 +240,10 @@ export class Weaver implements Weaving {
       const woven = defineOwnMethod(service, method, slot, current);
       for (const key of copies) define(service, key, woven);
     }
+    if (selfUseOf(classOf(service)).constructs && Object.isExtensible(service) && classOf(service) === subject.type) {
+      before.set('constructor', Object.getOwnPropertyDescriptor(service, 'constructor'));
+      define(service, 'constructor', this.blueprintOf(subject.type, identifiersOf(subject)).type.prototype.constructor);
+    }
     changed.set(service, { by: this, subject, before });
     this.checkFields(service, subject);
   }
@@ -210,7 +265,8 @@ function wovenOf(service: object): Woven | undefined {
 }
 
 function classOf(service: object): Class<object> {
-  const type: unknown = typeof service === 'function' ? Object : Object.getPrototypeOf(service)?.constructor;
+  const prototype = typeof service === 'function' ? null : Object.getPrototypeOf(service);
+  const type: unknown = generated.get(prototype)?.subject.type ?? prototype?.constructor;
   return typeof type === 'function' && type.prototype ? (type as Class<object>) : Object;
 }
 

@@ -1,6 +1,6 @@
 import { Bean, bootstrap, createToken, EnablePipelines, Pipeline, provide } from 'pipeweave';
 import { expect, it } from 'vitest';
-import { problemsOf, start } from '../support/app';
+import { problemsOf, quietLogger, start } from '../support/app';
 
 const NAME = createToken<string>('NAME');
 const SIZE = createToken<number>('SIZE');
@@ -69,6 +69,8 @@ it('says what is wrong with an entry', async () => {
   ]);
 });
 
-it('refuses a root with handlers that is listed but not imported', async () => {
-  expect((await problemsOf({ components: [Shared] }))[0].message).toContain('Add imports: [Shared]');
+it('warns of a root that is listed but not imported', async () => {
+  const logger = quietLogger();
+  await start({ components: [Shared], logger });
+  expect(logger.entries).toMatchObject([{ message: expect.stringContaining('Add imports: [Shared]') }]);
 });

@@ -128,7 +128,7 @@ const setUps = fc.record({
 });
 
 it('lets a denying handler deny, however its service is registered, aliased, scoped and resolved', async () => {
-  const tally = { denied: 0, refused: 0 };
+  const tally = { denied: 0, warned: 0 };
   const property = fc.asyncProperty(
     setUps,
     async ({ shape, registration, scope, aliases, boundTo, family, waysOut }) => {
@@ -173,7 +173,8 @@ it('lets a denying handler deny, however its service is registered, aliased, sco
 
       const inChild = family === 'handler in the child';
       const components = [...world.components, ...(inChild ? [] : [Deny])];
-      const options = { parent, ambient: true, logger: quietLogger(), providers: world.providers };
+      const logger = quietLogger();
+      const options = { parent, ambient: true, logger, providers: world.providers };
       let app = await bootstrap({ ...options, components: family === 'alone' ? [...components, Work] : components });
       if (family !== 'alone')
         app = await bootstrap({ parent: app.container, providers, components: inChild ? [Deny, Work] : [Work] });
@@ -186,12 +187,15 @@ it('lets a denying handler deny, however its service is registered, aliased, sco
         else {
           // A child cannot weave an object that is its parent's, and says so.
           expect(inChild).toBe(true);
-          expect(error?.message).toMatch(/parent application's|another application/);
-          tally.refused++;
+          expect(error).toBeUndefined();
+          expect(logger.entries.map(({ message }) => message).join()).toMatch(
+            /parent application's|another application/,
+          );
+          tally.warned++;
         }
       }
     },
   );
   await fc.assert(property, { seed: 14, numRuns: 800 });
-  expect(tally.denied).toBeGreaterThan(4 * tally.refused);
+  expect(tally.denied).toBeGreaterThan(4 * tally.warned);
 });

@@ -110,6 +110,9 @@ async function transcriptOf({ classes, inParent, actions }, open) {
     else if (type === 'intercept') {
       target.beforeResolution(token, (_token, how) => seen.push(['before', entry.at, how]), { frequency });
       target.afterResolution(token, (_token, _value, how) => seen.push(['after', entry.at, how]), { frequency });
+    } else if (type === 'resolveAll' && entry.byName && !target.isRegistered(token, true)) {
+      // Here tsyringe throws, and an application gives an empty list.
+      seen.push('unknown');
     } else {
       try {
         seen.push(show(target[type](token)));

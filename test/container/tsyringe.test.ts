@@ -28,6 +28,13 @@ class Shout {
 }
 
 describe('tsyringe', () => {
+  it('gives nothing for all of an unknown token, and lets a child container make an undecorated class', async () => {
+    class Plain extends Greeter {}
+    const app = await start({ components: [Shout] });
+    expect(app.container.resolveAll('plugin')).toEqual([]);
+    expect(app.container.createChildContainer().resolve(Plain).greet('ada')).toBe('ADA');
+  });
+
   it('injects its classes and registrations unchanged', async () => {
     const parent = container.createChildContainer();
     parent.register('n', { useValue: 1 }).register('n', { useValue: 2 });

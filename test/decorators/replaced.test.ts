@@ -1,4 +1,4 @@
-import { bootstrap, Component, EnablePipelines, Pipeline, reject, RejectedError, Service } from 'pipeweave';
+import { bootstrap, Component, EnablePipelines, Pipeline, provide, reject, RejectedError, Service } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
 import { quietLogger, start } from '../support/app';
 
@@ -82,6 +82,49 @@ it("gives an ordinary subclass, and a decorated mixin, none of its base's option
   const Mixed = mix(Mailer);
   const app = await start({ components: [FakeMailer, Mixed] });
   expect([app.get(FakeMailer), app.get(Mixed)]).toEqual([expect.any(Mailer), expect.any(Mailer)]);
+});
+
+it('takes no subclass that names its base for a replacement, whatever it is called', async () => {
+  @Component({ profile: 'live' })
+  class Mailer {}
+  const library = { Mailer };
+  const RealMailer = Mailer;
+  const components = [
+    class Fake extends RealMailer {},
+    class Mailer extends library.Mailer {},
+    class extends Mailer {},
+  ];
+  const app = await start({ components, logger: quietLogger() });
+  for (const type of components) expect(app.get(type)).toBeInstanceOf(Mailer);
+});
+
+it('warns of what may be a minified replacement, wherever it is named', async () => {
+  const minified = (e) => {
+    const Wrapped = class extends e {};
+    return Wrapped;
+  };
+  @minified
+  @Component({ profile: 'live' })
+  class Mailer {}
+  for (const options of [
+    { components: [Mailer] },
+    { modules: [{ Mailer }] },
+    { providers: [provide('mailer', { useClass: Mailer })] },
+  ]) {
+    const logger = quietLogger();
+    await start({ ...options, logger });
+    expect(logger.entries).toMatchObject([
+      { message: expect.stringContaining("put that decorator below pipeweave's") },
+    ]);
+  }
+});
+
+it('makes a plain component of a mixin that is listed beside its base', async () => {
+  @Component({ provides: ['job'] })
+  class Job {}
+  const Logged = ((base) => class extends base {})(Job);
+  const app = await start({ components: [Job, Logged] });
+  expect([app.get('job').constructor, app.get(Logged).constructor]).toEqual([Job, Logged]);
 });
 
 it('leaves out a mixin that is exported beside its base', async () => {

@@ -1,4 +1,4 @@
-import { cpSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { node, project, root } from '../support/project';
@@ -33,8 +33,8 @@ describe('a file that is loaded again', () => {
 
   it('is named where a handler still has its old class', async () => {
     const body = `await attempt({ scan: ['./src'] }); forget('./src/vault'); await attempt({ scan: ['./src'] });`;
-    const { stdout } = await run(project({ ...files, 'main.js': main(body) }));
-    expect(stdout).toMatch(/Deny is bound to the Vault of an earlier load of .*vault\.js/);
+    const { stderr } = await run(project({ ...files, 'main.js': main(body) }));
+    expect(stderr).toMatch(/Deny is bound to the Vault of an earlier load of .*vault\.js/);
   });
 
   it('is known as an ES module too, edited or not', async () => {
@@ -80,9 +80,9 @@ describe('a second installed copy', () => {
     expect(named.map(([, name]) => name)).toEqual(['Deny', 'Deny', 'Library', 'Checked']);
   });
 
-  it('is only warned of for a plain component, and if it leaves no marks', async () => {
+  it('is only warned of for a class that declares no handler, and if it leaves no marks', async () => {
     const directory = withCopy({
-      'lib/plain.js': `${HEADER} exports.Plain = class Plain {}; pw.Component()(exports.Plain);`,
+      'lib/plain.js': `${HEADER} exports.Plain = class Plain {}; pw.Component({ deps: [] })(exports.Plain);`,
       'old/node_modules/pipeweave/dist/index.js': '',
       'main.js': main(`require('./old/node_modules/pipeweave/dist');
         await attempt({ scan: ['./src'], components: [require('./lib/plain').Plain] });`),
@@ -108,29 +108,14 @@ describe('another root class', () => {
     expect(await run(directory)).toMatchObject({ stdout: 'denied\n', stderr: '' });
   });
 
-  it('stops start-up if a scan finds it and its handlers would be missing', async () => {
+  it('is warned of if a scan finds it and its handlers would be missing', async () => {
     const body = `await attempt({ scan: ['./src'], exclude: ['./src/feature'] });
       await attempt({ scan: ['./src', './guards'] });
       await attempt({ scan: ['./src'], imports: [require('./src/feature/root').Feature] });
       await attempt({ scan: ['./src'] });`;
     const { stdout, stderr } = await run(project({ ...files, 'src/feature/root.js': feature, 'main.js': main(body) }));
-    expect(stdout).toMatch(
-      /^opened\ndenied\ndenied\n[^]*Feature is a root class that was found.*deny\.js\. Add imports/,
-    );
-    expect(stderr).toBe('');
-  });
-
-  it("is only warned of where it lies beside the application's own", async () => {
-    const directory = project({
-      ...files,
-      'src/apps/admin.js': feature,
-      'src/apps/shop.js': rootClass('Shop', `{ scan: ['..'] }`),
-    });
-    writeFileSync(join(directory, 'main.js'), main(`await attempt(require('./src/apps/shop').Shop);`));
-    expect(await run(directory)).toMatchObject({
-      stdout: 'opened\n',
-      stderr: expect.stringContaining('Feature is a root'),
-    });
+    expect(stdout).toBe('opened\ndenied\ndenied\nopened\n');
+    expect(stderr.match(/Feature is a root class that was found.*deny\.js\. Add imports/g)).toHaveLength(1);
   });
 });
 

@@ -1,8 +1,9 @@
-import { nameOf, type Class, type Identifier } from '../../contract/token';
+import { isClass, nameOf, type Class, type Identifier } from '../../contract/token';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { constructionError } from '../construction-error';
 import type { Graph } from '../graph';
 import type { Holder } from '../holders';
+import { hasLifecycle } from '../hooks';
 import { transformed, type Delayed, type Need, type ProviderNode } from '../node';
 import type { Residents } from '../residents';
 import type { Weaving } from '../weaving';
@@ -29,6 +30,8 @@ export interface Host {
   provided(node: ProviderNode, holder: Holder): unknown;
   /** Gives a new instance to whoever will stop and dispose of it. */
   keep(name: string, instance: unknown, holder: Holder): void;
+  /** Looks inside the first value that a provider gives, for instances that run no handlers. */
+  inspect(source: object, name: string, value: unknown): void;
 }
 
 /** One step of a resolution. tsyringe passes it along as its own context. */
@@ -61,6 +64,8 @@ export class Bridge {
   /** Goes up whenever something that belongs to this application is handed out. */
   private handedOut = 0;
   private factoriesRunning = 0;
+  /** The application's own instances of classes whose registered objects cannot be woven. */
+  private readonly spares = new Map<Class, unknown>();
 
   constructor(
     base: DependencyContainer,
@@ -141,7 +146,8 @@ export class Bridge {
     const { graph } = this.host;
     const named = typeof token === 'object' || token === undefined ? [] : [token];
     if (named.length > 0 && !this.isKnown(container, named[0])) {
-      if (optional) return how === 'resolve' ? undefined : [];
+      if (how === 'resolveAll' && (optional || (!outer && container === this.root))) return [];
+      if (optional) return undefined;
       throw graph.noProvider(named[0]);
     }
     const step: Step = outer?.tokens
@@ -156,13 +162,14 @@ export class Bridge {
     }
   }
 
-  /** An undecorated class is never made on a guess, except for a factory that was written to rely on that. */
+  /** An undecorated class is never made on a guess, except for a factory or a child container, which may rely on that. */
   private isKnown(container: Container, token: Identifier): boolean {
     const { graph } = this.host;
     if (container.isRegistered(token)) return true;
     if (graph.hides(token)) return false;
     if (container.isRegistered(token, true)) return true;
-    if (!graph.offers(token)) return isInjectable(token) || (typeof token === 'function' && this.factoriesRunning > 0);
+    const mayGuess = this.factoriesRunning > 0 || container !== this.root;
+    if (!graph.offers(token)) return isInjectable(token) || (typeof token === 'function' && mayGuess);
     this.register(token, graph.find(token));
     return true;
   }
@@ -174,7 +181,11 @@ export class Bridge {
     if (node) return this.resolveNode(container, node, step);
     const component = componentBehind(token, registration, this.host.graph.isComponent);
     if (component) return container.resolve(component, step);
-    if (registration.provider.useFactory) return this.weave(this.callFactory(container, registration, step), step);
+    if (registration.provider.useFactory) {
+      const made = this.weave(this.callFactory(container, registration, step), step);
+      this.host.inspect(registration.provider, nameOf(token), made);
+      return made;
+    }
 
     const { lifecycle } = registration.options;
     const inherited = this.base.getAllRegistrations(token)?.includes(registration) ?? false;
@@ -189,7 +200,10 @@ export class Bridge {
       const own = inherited ? this.substitutes.of(container, registration, () => true) : registration;
       return this.resolveNatively(container, own, this.lasting(container, step));
     }
-    return this.resolveNatively(container, registration, step, inherited && 'useValue' in registration.provider);
+    if (!('useValue' in registration.provider)) return this.resolveNatively(container, registration, step);
+    const value = this.resolveNatively(container, registration, step, inherited);
+    this.host.inspect(registration.provider, nameOf(token), value);
+    return value;
   }
 
   private resolveNatively(container: Container, registration: Registration, step: Step, isParents = false): unknown {
@@ -245,8 +259,9 @@ export class Bridge {
       (this.root.isRegistered(token) && !this.base.isRegistered(token, true)) ||
       (typeof token === 'function' && weaving.addsChains(token as Class<object>, []));
     if (dependenciesOf(this.root, provider).some(isOurs)) return true;
-    // One that exists may have been configured, so it is woven where it stands if that is possible.
-    const isFree = Object.isExtensible(instance) && !this.hasParent && !weaving.isWovenByOther(instance);
+    // One that exists may have been configured, so it is woven where it stands if it can be, and needs no starting.
+    const isFree =
+      Object.isExtensible(instance) && !hasLifecycle(instance) && !this.hasParent && !weaving.isWovenByOther(instance);
     return !isFree && weaving.addsChains(typeof provider.useClass === 'function' ? provider.useClass : Object, tokens);
   }
 
@@ -303,11 +318,30 @@ export class Bridge {
   private weave(value: unknown, step: Step, isParents = false): unknown {
     const { weaving, residents } = this.host;
     const standIn = delayed.get(value as object);
-    if (standIn?.by === this) standIn.tell(step.tokens);
-    else if (weaving.weave(value, step.tokens) && isParents) {
-      residents.stack.push(nameOf(step.tokens[0]), () => weaving.unweave(value));
+    try {
+      if (standIn?.by === this) standIn.tell(step.tokens);
+      else if (weaving.weave(value, step.tokens) && isParents) {
+        residents.stack.push(nameOf(step.tokens[0]), () => weaving.unweave(value));
+      }
+    } catch (error) {
+      return this.insteadOf(value, step, error);
     }
     return value;
+  }
+
+  /** What tsyringe gives may be frozen, or in use elsewhere. Where a class was asked for, the application makes its own. */
+  private insteadOf(value: unknown, step: Step, refusal: unknown): unknown {
+    const { weaving } = this.host;
+    const type = step.tokens.findLast(
+      (token): token is Class<object> => isClass(token) && weaving.canConstruct(token as Class<object>),
+    );
+    if (!type) {
+      weaving.warnOf(refusal);
+      return value;
+    }
+    weaving.warnOf(refusal, `Until then, this application uses a ${nameOf(type)} of its own.`);
+    if (!this.spares.has(type)) this.spares.set(type, this.construct(this.root, type, this.lasting(this.root, step)));
+    return this.spares.get(type);
   }
 
   private inherited(value: unknown, { tokens }: Step): unknown {
