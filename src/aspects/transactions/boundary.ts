@@ -4,7 +4,7 @@ import { report } from '../report';
 import { commitWatchers } from './commit-watch';
 import { Hooks } from './hooks';
 import { putUpFence } from './libraries';
-import { currentScopes, Scope, scopesApartFrom, withinScopes, type Caller } from './scope';
+import { checkWanted, currentScopes, Scope, scopesApartFrom, withinScopes, type Caller } from './scope';
 import { Transaction } from './transaction';
 
 /** How long a failed call waits for a rollback that other calls hold up. */
@@ -28,7 +28,8 @@ export class Boundary<Result> {
   private result: Result | undefined;
   private isOver = false;
   private failure: Failure | undefined;
-  private failEarly!: (error: unknown) => void;
+  private resolve!: (result: Result) => void;
+  private reject!: (error: unknown) => void;
 
   constructor(
     private readonly database: { readonly client: unknown },
@@ -41,84 +42,98 @@ export class Boundary<Result> {
     this.hooks = parent?.transaction.hooks ?? new Hooks(caller.logger);
   }
 
-  // Not async, since every promise is dear once async hooks are on.
+  // Nothing on the usual path is async, since every promise is dear once async hooks are on.
   run(open: Open): Promise<Result> {
     return new Promise((resolve, reject) => {
-      this.failEarly = reject;
-      const finish = (refusal?: Failure): void => {
-        const failure = this.conclude(refusal);
-        const settle = (): void => (failure ? reject(failure.error) : resolve(this.result as Result));
-        if (this.parent || this.hooks.waiting.length === 0) settle();
-        else void this.hooks.run().then(settle);
-      };
+      this.resolve = resolve;
+      this.reject = reject;
       withinScopes(this.outside, () => {
-        this.ask(open).then(
-          () => finish(),
-          (error: unknown) => finish({ error }),
+        promised(() => open((client) => this.enter(client))).then(
+          () => this.finish(undefined),
+          (error: unknown) => this.finish({ error }),
         );
       });
     });
   }
 
-  private ask(open: Open): Promise<unknown> {
-    const work = (client: unknown): Promise<void> => {
-      // A pool may call back from the async context of a connection's last user, with that user's run and roles.
-      // Otherwise the context is kept, since a library may have put something of its own in it.
-      if (currentScopes() === this.outside) return this.attempt(client);
-      return this.context.runInAsyncScope(this.attempt, this, client);
-    };
-    try {
-      return Promise.resolve(open(work));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+  private enter(client: unknown): Promise<void> {
+    // A pool may call back from the async context of a connection's last user, with that user's run and roles.
+    // Otherwise the context is kept, since a library may have put something of its own in it.
+    if (currentScopes() === this.outside) return this.attempt(client);
+    return this.context.runInAsyncScope(this.attempt, this, client);
   }
 
-  private async attempt(client: unknown): Promise<void> {
-    if (this.isOver) throw this.misuse();
+  private attempt(client: unknown): Promise<void> {
+    if (this.isOver) return Promise.reject(this.misuse());
     if (this.transaction) this.transaction.state = 'rolled back';
-    const { caller, parent } = this;
+    const { database, caller, parent } = this;
     const transaction = new Transaction(caller.name, client, this.hooks, parent?.transaction);
-    const scope = new Scope(this.database, transaction, caller, parent);
+    const scope = new Scope(database, transaction, caller, parent);
     this.transaction = transaction;
     this.failure = undefined;
+    const working = promised(() => {
+      const fencing = parent ? undefined : putUpFence(database, transaction, database.client);
+      return fencing ? fencing.then(() => this.workIn(scope)) : this.workIn(scope);
+    });
+    return working.then(
+      (result) => this.prepare(scope, result),
+      (error: unknown) => this.giveUp(scope, error),
+    );
+  }
+
+  private workIn(scope: Scope): Result | PromiseLike<Result> {
+    scope.check();
+    return withinScopes([...this.outside, scope], this.work);
+  }
+
+  private prepare(scope: Scope, result: Result): Promise<void> | undefined {
     try {
-      const fencing = parent ? undefined : putUpFence(this.database, transaction, this.database.client);
-      if (fencing) await fencing;
       scope.check();
-      this.result = await withinScopes([...this.outside, scope], this.work);
-      scope.check();
-      transaction.prepareCommit();
-      const verifying = transaction.fence?.verify();
-      if (verifying) {
-        await verifying;
-        if (caller.run?.aborted) throw caller.run.signal.reason;
-      }
+      scope.transaction.prepareCommit();
     } catch (error) {
-      transaction.state = 'rolled back';
-      if (transaction === this.transaction) this.failure = { error };
-      if (transaction.holders.size > 0) await this.outwait(transaction, error);
-      throw error;
-    } finally {
-      scope.end();
+      return this.giveUp(scope, error);
     }
+    this.result = result;
+    scope.end();
+    const verifying = scope.transaction.fence?.verify();
+    return verifying?.then(() => checkWanted(this.caller)).catch((error: unknown) => this.giveUp(scope, error));
+  }
+
+  private async giveUp(scope: Scope, error: unknown): Promise<void> {
+    const { transaction } = scope;
+    transaction.state = 'rolled back';
+    if (transaction === this.transaction) this.failure = { error };
+    if (transaction.holders?.size) await this.outwait(transaction, error);
+    scope.end();
+    throw error;
   }
 
   /** A call that has the client in hand would write outside the transaction, or in the connection's next one. */
   private async outwait(transaction: Transaction, error: unknown): Promise<void> {
-    const giveUp = (): void => {
-      const names = [...transaction.holders].map(({ name }) => name).join(', ');
+    const tell = (): void => {
+      const names = [...transaction.holders!].map(({ name }) => name).join(', ');
       report(
         this.caller.logger,
         error,
         `The rollback of ${transaction.name} waits for ${names}, still under way in it.`,
       );
-      this.failEarly(error);
+      this.reject(error);
     };
     // The caller of a savepoint would go on to use the connection.
-    const timer = this.parent ? undefined : setTimeout(giveUp, PATIENCE_MS);
+    const timer = this.parent ? undefined : setTimeout(tell, PATIENCE_MS);
     await transaction.idle();
     clearTimeout(timer);
+  }
+
+  private finish(refusal: Failure | undefined): void {
+    const failure = this.conclude(refusal);
+    if (this.parent || this.hooks.waiting.length === 0) this.settle(failure);
+    else void this.hooks.run().then(() => this.settle(failure));
+  }
+
+  private settle(failure: Failure | undefined): void {
+    if (failure) this.reject(failure.error);
+    else this.resolve(this.result as Result);
   }
 
   private conclude(refusal: Failure | undefined): Failure | undefined {
@@ -155,5 +170,13 @@ export class Boundary<Result> {
     return invalid(
       `The ${name} function of transactions() returned before its work had ended. It must call work, and wait for it.`,
     );
+  }
+}
+
+function promised<T>(work: () => T | PromiseLike<T>): Promise<T> {
+  try {
+    return Promise.resolve(work());
+  } catch (error) {
+    return Promise.reject(error);
   }
 }

@@ -4,7 +4,7 @@ import { Boundary } from './boundary';
 import { expectCommits } from './commit-watch';
 import { runHook, type HookName } from './hooks';
 import { propagationOf, type Propagation, type TransactionOptions } from './propagation';
-import { Scope, scopeOf, scopesApartFrom, withinScopes, type Caller } from './scope';
+import { checkWanted, Scope, scopeOf, scopesApartFrom, withinScopes, type Caller } from './scope';
 
 type Work<Result> = () => Result | PromiseLike<Result>;
 
@@ -86,7 +86,7 @@ export class Database<Client> {
     const scope = new Scope(this, transaction, caller, above);
     try {
       const result = await withinScopes([...scopesApartFrom(this), scope], work);
-      if (caller.run?.aborted) throw caller.run.signal.reason;
+      checkWanted(caller);
       // It must not seem to have succeeded where what it wrote is undone.
       if (scope.holds) transaction.checkOpen();
       return result;
@@ -117,7 +117,7 @@ export class Database<Client> {
     const { transaction } = scope;
     scope.check();
     if (transaction.doom) throw transaction.doom;
-    transaction.overlapped = [...transaction.holders].some((other) => other.read && !scope.isWithin(other));
+    transaction.overlapped = [...transaction.holders!].some((other) => other.read && !scope.isWithin(other));
     try {
       const boundary = new Boundary(this, caller, work, scope);
       return await boundary.run((inner) => this.driver.savepoint!(transaction.client, inner));

@@ -15,17 +15,17 @@ export class Hooks {
   readonly waiting: Hook[] = [];
   /** Whether the transaction has committed or rolled back. */
   ended = false;
-  private readonly wakers: (() => void)[] = [];
+  private wakers: (() => void)[] | undefined;
 
   constructor(readonly logger: Logger | undefined) {}
 
   end(): void {
     this.ended = true;
-    for (const wake of this.wakers.splice(0)) wake();
+    this.wakers?.forEach((wake) => wake());
   }
 
   untilEnd(): Promise<void> {
-    return new Promise((resolve) => this.wakers.push(resolve));
+    return new Promise((resolve) => (this.wakers ??= []).push(resolve));
   }
 
   async run(): Promise<void> {

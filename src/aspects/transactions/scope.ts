@@ -10,6 +10,11 @@ export interface Caller {
   readonly run?: Run;
 }
 
+/** Throws if whoever made the call has stopped waiting for it. */
+export function checkWanted({ run }: Caller): void {
+  if (run?.aborted) throw run.signal.reason;
+}
+
 /** One call's part in a transaction. */
 export class Scope implements Member {
   readonly name: string;
@@ -32,8 +37,7 @@ export class Scope implements Member {
   /** Throws if its transaction has ended, or if a caller has stopped waiting for it. */
   check(): void {
     this.transaction.checkOpen();
-    const run = this.caller?.run;
-    if (run?.aborted) throw run.signal.reason;
+    if (this.caller) checkWanted(this.caller);
     this.parent?.check();
   }
 
@@ -41,7 +45,7 @@ export class Scope implements Member {
   hold(): void {
     if (this.holds) return;
     this.holds = true;
-    if (this.caller && this.parent?.transaction === this.transaction) this.transaction.holders.add(this);
+    if (this.caller && this.parent?.transaction === this.transaction) (this.transaction.holders ??= new Set()).add(this);
     this.parent?.hold();
   }
 

@@ -20,7 +20,7 @@ export class Transaction {
   /** Why it cannot commit any more. */
   doom: PipeweaveError | undefined;
   /** The joined calls that are under way and may have its client in hand. */
-  readonly holders = new Set<Member>();
+  holders: Set<Member> | undefined;
   /** Whether anything else may have used the connection since its latest savepoint began. */
   overlapped = false;
   /** Settles when the savepoints asked for so far have ended, since a connection has one at a time. */
@@ -69,7 +69,7 @@ export class Transaction {
 
   /** Takes no more work, or throws why it cannot commit. */
   prepareCommit(): void {
-    for (const { name } of this.holders) {
+    for (const { name } of this.holders ?? []) {
       this.forbidCommit(
         `${name} had joined it and was still under way, so only part of its work was done. Await that call.`,
       );
@@ -80,7 +80,7 @@ export class Transaction {
   }
 
   release(member: Member): void {
-    if (this.holders.delete(member) && this.holders.size === 0) this.onIdle?.();
+    if (this.holders?.delete(member) && this.holders.size === 0) this.onIdle?.();
   }
 
   /** Resolves when the last of its holders has ended. */

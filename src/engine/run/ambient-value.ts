@@ -59,6 +59,6 @@ export class AmbientValue<T> implements Ambient<T> {
 
   /** The same for an owner that says itself when it is over. */
   during<Result>(owner: { readonly over?: boolean }, value: T | undefined, work: () => Result): Result {
-    return holding(this, { value, owner }, work);
+    return holding({ key: this, value, owner }, work);
   }
 }

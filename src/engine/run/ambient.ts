@@ -5,6 +5,7 @@ import type { RunState } from './run-state';
 
 /** A value that code finds without being handed it, for as long as its owner lasts. */
 export interface Held {
+  readonly key: object;
   readonly value: unknown;
   readonly owner: { readonly over?: boolean };
 }
@@ -12,7 +13,8 @@ export interface Held {
 /** All that is ambient at one place in a program. It holds no outer frame, so frames never pile up. */
 interface Frame {
   readonly run: Ancestor | undefined;
-  readonly held: ReadonlyMap<object, Held> | undefined;
+  /** A list, since there are few and copying a `Map` costs more than the rest of a frame. */
+  readonly held: readonly Held[] | undefined;
 }
 
 // The only one in the package. Node turns its promise hooks on at the first `run`, so until then nothing is paid.
@@ -47,13 +49,17 @@ export function withinRun<T>(run: RunState, work: () => T): T {
   return storage.run({ run, held: frame?.held }, work);
 }
 
-export function holding<T>(key: object, held: Held, work: () => T): T {
+export function holding<T>(held: Held, work: () => T): T {
   const frame = storage.getStore();
-  return storage.run({ run: frame?.run, held: new Map(frame?.held).set(key, held) }, work);
+  const all = [held];
+  if (frame?.held) for (const other of frame.held) if (other.key !== held.key) all.push(other);
+  return storage.run({ run: frame?.run, held: all }, work);
 }
 
 export function heldUnder(key: object): Held | undefined {
-  return storage.getStore()?.held?.get(key);
+  const all = storage.getStore()?.held;
+  if (all) for (const held of all) if (held.key === key) return held;
+  return undefined;
 }
 
 /** For a request or a job, which must find no run, user or transaction of whoever started its server or worker. */
