@@ -91,7 +91,7 @@ function cacheFor(
     shared.longestTtlMs = Math.max(shared.longestTtlMs, ttlMs);
     place = { shared, method: { title, ttlMs, id: caches.idOf(method.service, method.name, name) } };
   }
-  const cache = new MethodCache(title, key as KeyFunction | undefined, place);
+  const cache = new MethodCache(title, key as KeyFunction | undefined, place, method.async);
   named.add(cache);
   return cache;
 }

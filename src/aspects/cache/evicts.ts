@@ -87,9 +87,9 @@ function groupsOf(owner: string, key: unknown): string[] {
   return Array.isArray(key) ? [group, keyOf(owner, key).group] : [group];
 }
 
-/** Evicts after each transaction under way commits, ahead of the hooks that may read the cache, or else at once. */
+/** Evicts after each transaction under way commits, or else at once. */
 function onceCommitted(action: () => Promise<unknown> | undefined): Promise<unknown> | undefined {
   const scopes = currentScopes().filter(isUnderWay);
-  for (const { transaction: owner } of scopes) owner.hooks.waiting.unshift({ name: 'afterCommit', action, owner });
+  for (const { transaction } of scopes) transaction.evictAtEnd(action);
   return scopes.length === 0 ? action() : undefined;
 }

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { PipeweaveError, RejectedError, type AnyCall, type Run } from '../../index';
+import { createAmbient, PipeweaveError, RejectedError, type AnyCall, type Run } from '../../index';
 import { keyOf, type CacheKey } from './key';
 import type { MemoryEntries } from './memory-entries';
 import type { SharedStore, StoredMethod } from './shared-store';
@@ -17,6 +17,9 @@ interface Miss {
   result?: Promise<unknown>;
 }
 
+/** The misses that the calling code is part of, and so cannot wait for. */
+const missesAbove = createAmbient<readonly Miss[]>();
+
 /** The cache of one method in one application. */
 export class MethodCache {
   /** A miss that is no longer here was overtaken by an eviction, and stores nothing. */
@@ -28,6 +31,8 @@ export class MethodCache {
     private readonly title: string,
     private readonly key: KeyFunction | undefined,
     private readonly place: Place,
+    /** Whether it is known to give a promise. One that never does is spared the ambient store. */
+    private isAsync: boolean,
   ) {}
 
   keyOf({ service, args }: AnyCall): CacheKey {
@@ -40,6 +45,7 @@ export class MethodCache {
     if (entry) return entry.promised ? Promise.resolve(entry.value) : entry.value;
 
     const miss = this.misses.get(id);
+    if (miss && missesAbove.value?.includes(miss)) return next();
     // A call that has timed out may never end.
     if (!miss?.result || miss.run.aborted) return this.lead(id, key, next, run);
     return miss.result.catch((error: unknown) => {
@@ -69,8 +75,10 @@ export class MethodCache {
 
     misses.set(id, miss);
     try {
-      const result = 'memory' in place ? next() : fromStore(place, key, next, isLatest);
+      const load = (): unknown => ('memory' in place ? next() : fromStore(place, key, next, isLatest));
+      const result = this.isAsync ? missesAbove.within([...(missesAbove.value ?? []), miss], load) : load();
       if (!types.isPromise(result)) return keep(result, false);
+      this.isAsync = true;
       miss.result = result.then((value) => keep(value, true)).finally(end);
       return miss.result;
     } finally {

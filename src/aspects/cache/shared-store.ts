@@ -31,6 +31,8 @@ interface Stored {
 /** The version of the format. A release that changes the format reads and evicts under this prefix too. */
 const PREFIX = 'pipeweave:cache:1';
 const NOTHING: Found = { keep: async () => {} };
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 30_000;
 const STAMP_MARGIN_MS = 60_000;
 export const STORE_TIMEOUT_MS = 500;
 
@@ -51,6 +53,7 @@ export class SharedStore {
   /** Whether the latest outage has been logged, and no write has succeeded since. */
   private isDown = false;
   private isSilent = false;
+  private isRetrying = false;
   private lookUps = 0;
   private readonly unstorable = new Set<StoredMethod>();
 
@@ -70,7 +73,8 @@ export class SharedStore {
     this.lookUps++;
     try {
       if (this.evictions.size > 0) await Promise.all(this.evictions);
-      if (this.isStale) await this.evict(undefined);
+      if (this.isStale) void this.evict(undefined);
+      if (this.evictions.size > 0) await Promise.all(this.evictions);
       return this.isStale ? NOTHING : await this.lookUp(method, key);
     } catch (error) {
       this.noteOutage(error);
@@ -90,10 +94,26 @@ export class SharedStore {
         this.evictions.delete(eviction);
         this.isStale = true;
         this.noteOutage(error);
+        if (!this.isRetrying) SharedStore.retry(new WeakRef(this), FIRST_RETRY_MS);
+        this.isRetrying = true;
       },
     );
     this.evictions.add(eviction);
-    return eviction;
+    // Otherwise each write of the application would take the whole timeout.
+    return this.isSilent ? Promise.resolve() : eviction;
+  }
+
+  /** Other processes read the old entries until an eviction gets through. The timer keeps no application alive. */
+  private static retry(reference: WeakRef<SharedStore>, delayMs: number): void {
+    const again = async (): Promise<void> => {
+      const shared = reference.deref();
+      if (!shared) return;
+      if (shared.isStale) void shared.evict(undefined);
+      await Promise.all(shared.evictions);
+      if (shared.isStale) SharedStore.retry(reference, Math.min(2 * delayMs, LONGEST_RETRY_MS));
+      else shared.isRetrying = false;
+    };
+    setTimeout(() => void again(), delayMs).unref();
   }
 
   private async lookUp(method: StoredMethod, key: CacheKey): Promise<Found> {

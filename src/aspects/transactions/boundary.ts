@@ -127,7 +127,7 @@ export class Boundary<Result> {
 
   private finish(refusal: Failure | undefined): void {
     const failure = this.conclude(refusal);
-    if (this.parent || this.hooks.waiting.length === 0) this.settle(failure);
+    if (this.parent || this.hooks.isEmpty) this.settle(failure);
     else void this.hooks.run().then(() => this.settle(failure));
   }
 
@@ -149,13 +149,16 @@ export class Boundary<Result> {
     }
     if (parent) return failure;
 
-    if (transaction && !failure) this.noteCommit(transaction);
+    if (isPrepared) {
+      transaction.isInDoubt = failure !== undefined;
+      for (const evict of this.watchers) transaction.evictAtEnd(evict);
+    }
+    if (!failure) this.reportLateCommit();
     this.hooks.end();
     return failure;
   }
 
-  private noteCommit(owner: Transaction): void {
-    for (const action of this.watchers) this.hooks.waiting.unshift({ name: 'afterCommit', action, owner });
+  private reportLateCommit(): void {
     const { name, logger, run } = this.caller;
     if (!run?.aborted) return;
     report(

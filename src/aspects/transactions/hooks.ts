@@ -13,6 +13,8 @@ export interface Hook {
 /** The hooks of one transaction and of its savepoints, which all wait for the transaction's end. */
 export class Hooks {
   readonly waiting: Hook[] = [];
+  /** They never reject. */
+  readonly evictions: (() => unknown)[] = [];
   /** Whether the transaction has committed or rolled back. */
   ended = false;
   private wakers: (() => void)[] | undefined;
@@ -28,7 +30,12 @@ export class Hooks {
     return new Promise((resolve) => (this.wakers ??= []).push(resolve));
   }
 
+  get isEmpty(): boolean {
+    return this.waiting.length === 0 && this.evictions.length === 0;
+  }
+
   async run(): Promise<void> {
+    await Promise.all(this.evictions.splice(0).map((evict) => evict()));
     for (const hook of this.waiting.splice(0)) await runHook(hook, this.logger);
   }
 }

@@ -45,7 +45,8 @@ export class Scope implements Member {
   hold(): void {
     if (this.holds) return;
     this.holds = true;
-    if (this.caller && this.parent?.transaction === this.transaction) (this.transaction.holders ??= new Set()).add(this);
+    if (this.caller && this.parent?.transaction === this.transaction)
+      (this.transaction.holders ??= new Set()).add(this);
     this.parent?.hold();
   }
 

@@ -17,6 +17,8 @@ export interface Watch {
 /** One transaction, or one savepoint in its `parent`. */
 export class Transaction {
   state: 'open' | 'committing' | 'committed' | 'rolled back' = 'open';
+  /** Whether its commit failed, which may also be an answer that was lost. */
+  isInDoubt = false;
   /** Why it cannot commit any more. */
   doom: PipeweaveError | undefined;
   /** The joined calls that are under way and may have its client in hand. */
@@ -43,6 +45,15 @@ export class Transaction {
   /** Whether its writes are in the database. */
   get kept(): boolean {
     return this.state === 'committed' && (this.parent?.kept ?? true);
+  }
+
+  get mayBeKept(): boolean {
+    return (this.state === 'committed' || this.isInDoubt) && (this.parent?.mayBeKept ?? true);
+  }
+
+  /** Has an eviction follow the commit, ahead of the hooks that may read the cache. */
+  evictAtEnd(evict: () => unknown): void {
+    this.hooks.evictions.push(() => this.mayBeKept && evict());
   }
 
   get root(): Transaction {

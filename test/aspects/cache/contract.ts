@@ -108,6 +108,24 @@ export function cacheContract(options: () => object): void {
     expect(await Promise.all(Array.from({ length: 100 }, () => users.find('a')))).toEqual(Array(100).fill(1));
   });
 
+  it('lets a miss call its own key again, from its body or from a hook', async () => {
+    const { users, load, db } = await setUp();
+    load.mockImplementationOnce(() => tick().then(() => users.find('a')));
+    expect([await users.find('a'), await users.find('a')]).toEqual([1, 1]);
+    let heard;
+    load.mockImplementationOnce(() => db.run(() => db.afterCommit(async () => (heard = await users.find('b')))));
+    await users.find('b');
+    expect(heard).toBe(2);
+  });
+
+  it('evicts when the commit fails, since only its answer may have been lost', async () => {
+    const { users } = await setUp();
+    const { db } = recording({ commit: () => Promise.reject(boom) });
+    await users.find('a');
+    await expect(db.run(() => users.save('a'))).rejects.toBe(boom);
+    expect(await users.find('a')).toBe(2);
+  });
+
   it('shares a failure among those who waited, and does not keep it', async () => {
     const { users, load } = await setUp();
     load.mockRejectedValueOnce(boom);

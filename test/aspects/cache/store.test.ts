@@ -97,6 +97,25 @@ it.each(Object.entries(outages))(
   },
 );
 
+it('tries a failed eviction again by itself, for the sake of other processes', async () => {
+  const store = new Map();
+  const [reader, writer] = [await usersWith({ store }), await usersWith({ store })];
+  await reader.users.find('a');
+  vi.spyOn(store, 'set').mockImplementationOnce(outages.rejects).mockImplementationOnce(outages.rejects);
+  await writer.users.save('a');
+  await vi.waitFor(async () => expect(await reader.users.find('a')).toBe(2), 30_000);
+});
+
+it('does not have each write wait for a store that is silent', async () => {
+  const store = new Map();
+  const { users } = await usersWith({ store, storeTimeoutMs: 5 });
+  vi.spyOn(store, 'set').mockImplementation(outages.hangs);
+  await users.save('a');
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  await expect(users.save('b')).resolves.toBeUndefined();
+});
+
 it('has only one call at a time wait for a store that is silent', async () => {
   const store = new Map();
   const { users } = await usersWith({ store, name: undefined, storeTimeoutMs: 5 });
