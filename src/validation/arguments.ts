@@ -1,5 +1,6 @@
 import type { AnyCall } from '../contract/call';
 import type { Flow } from '../contract/handler';
+import { createKey, type Run } from '../contract/run';
 import type { CallSite } from '../errors/call-site';
 import { checkFlag, checkKeys, invalidOption } from '../errors/options';
 import { checkerOf, type Schema } from './schema';
@@ -42,12 +43,22 @@ function split(decorator: string, given: ArgumentSchemas): { schemas: (Schema | 
 function partsOf(schemas: readonly (Schema | undefined)[], indexed: boolean, parse: boolean): Part<AnyCall>[] {
   return schemas.flatMap((schema, index) => {
     if (!schema) return [];
-    const select = ({ args }: AnyCall): unknown => args[index];
-    const store = ({ args }: AnyCall, value: unknown): void => {
-      // An argument that was left out, and has no default, stays out.
-      if (value !== undefined || index < args.length) args[index] = value;
-    };
-    const prefix = indexed ? [index] : [];
-    return [{ checker: checkerOf(schema, parse), select, prefix, store: parse ? store : undefined }];
+    const access = parse ? replacing(index) : { select: ({ args }: AnyCall) => args[index] };
+    return [{ checker: checkerOf(schema, parse), prefix: indexed ? [index] : [], ...access }];
   });
+}
+
+/** A handler that calls `next()` again must not have the output parsed, which would apply each transform twice. */
+function replacing(index: number): Pick<Part<AnyCall>, 'select' | 'store'> {
+  const latest = createKey<{ readonly given: unknown; readonly parsed: unknown }>('parsed');
+  const select = ({ args }: AnyCall, run: Run): unknown => {
+    const last = run.get(latest);
+    return last && Object.is(last.parsed, args[index]) ? last.given : args[index];
+  };
+  const store = (call: AnyCall, parsed: unknown, run: Run): void => {
+    run.set(latest, { given: select(call, run), parsed });
+    // An argument that was left out, and has no default, stays out.
+    if (parsed !== undefined || index < call.args.length) call.args[index] = parsed;
+  };
+  return { select, store };
 }

@@ -37,12 +37,14 @@ export function echoesIn(message: string, root: unknown): Echo[] {
 }
 
 /**
- * Hides the echoes that came from the value. `other` is the same rule's message for a decoy: what both have in the same
- * place is wording. Where there is none, an echo's length and neighbours have to tell.
+ * Hides the echoes that came from the value. `others` are the same rule's messages for other values: what all have in
+ * the same place is wording. Where one is missing, an echo's length and neighbours have to tell.
  */
-export function mask(message: string, echoes: readonly Echo[], other: string | undefined): string {
-  const isWording = other === undefined ? (echo: Echo) => looksLikeWording(message, echo) : sharedWith(message, other);
-  const hidden = echoes.filter((echo) => echo.value === undefined || !isWording(echo));
+export function mask(message: string, echoes: readonly Echo[], others: readonly (string | undefined)[]): string {
+  const tests = others.map((other) =>
+    other === undefined ? (echo: Echo) => looksLikeWording(message, echo) : sharedWith(message, other),
+  );
+  const hidden = echoes.filter((echo) => echo.value === undefined || !tests.every((isWording) => isWording(echo)));
   let masked = '';
   let done = 0;
   for (const { start, end } of hidden.sort((a, b) => a.start - b.start)) {

@@ -83,7 +83,9 @@ function masked(faults: readonly Fault[], root: unknown, standard: Standard | un
   });
   const asksAgain = standard && echoes.some((found) => found.length > 0) && !isTooDeep(root, isData);
   const others = asksAgain ? messagesForDecoys(faults, echoes, root, standard) : [];
-  return limitFaults(faults.map(({ path, message }, at) => ({ path, message: mask(message, echoes[at], others[at]) })));
+  return limitFaults(
+    faults.map(({ path, message }, at) => ({ path, message: mask(message, echoes[at], [others[at]]) })),
+  );
 }
 
 /** For each fault with an echo, what the schema says in its place of another value. */

@@ -14,7 +14,7 @@ export interface Part<Context> {
   /** Begins the path of each of its faults. */
   readonly prefix: readonly PropertyKey[];
   /** Given the schema's output, once every part has passed. */
-  readonly store?: (context: Context, value: unknown) => void;
+  readonly store?: (context: Context, value: unknown, run: Run) => void;
 }
 
 type Answer = Ending<'reject'> | undefined;
@@ -55,7 +55,7 @@ export class ValidationStep<Context> extends Composite<Context> {
     }
     if (results.some(({ issues }) => issues)) return reject(this.failureOf(results));
     for (let at = 0; at < results.length; at++)
-      this.parts[at].store?.(context, (results[at] as { value: unknown }).value);
+      this.parts[at].store?.(context, (results[at] as { value: unknown }).value, run);
     return undefined;
   }
 

@@ -153,7 +153,8 @@ function classOf(levels, transforms: boolean) {
       return this.#b;
     }
     set b(given) {
-      this.#b = typeof given === 'string' ? given.toLowerCase() : given;
+      // Like a transform, a setter's change does not reach a method that only checks.
+      this.#b = transforms && typeof given === 'string' ? given.toLowerCase() : given;
     }
   }
   const type = hasSetter ? WithSetter : Plain;

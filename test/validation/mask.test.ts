@@ -106,6 +106,17 @@ describe('the wording stays whole', () => {
     ]);
   });
 
+  it.each([(answer) => answer, (answer) => Promise.resolve(answer)])(
+    'of a rule that runs only once (%#)',
+    async (wrap) => {
+      const seen: unknown[] = [];
+      const validate = (value) => wrap(seen.push(value) < 0);
+      const Form = ruled({ validate, defaultMessage: () => 'this password is too common' });
+      const messages = messagesOf(await checkAsync(Form, { word: 'password' }));
+      expect([messages, seen]).toEqual([['this password is too common'], ['password']]);
+    },
+  );
+
   it('beside the value itself', () => {
     const Form = ruled({ validate: never }, { message: ({ value }) => `an email is needed, not ${value}` });
     expect(said(Form, { word: 'email' })).toEqual(['an email is needed, not ***']);

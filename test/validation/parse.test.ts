@@ -31,6 +31,33 @@ describe('@Parse', () => {
     expect(JSON.stringify(data)).toBe(before);
   });
 
+  it('applies a transform once, though one method hands its argument to another', async () => {
+    class Price {
+      @Transform(({ value }) => value * 100) @IsInt() cents: number;
+    }
+    const [first, second] = [await parsing(Price), await parsing(Price)];
+    const [price] = first({ cents: 2 });
+    expect(second(...second(price))).toEqual([{ cents: 200 }]);
+    expect(second(Object.assign(price, { cents: 3 }))).toEqual([{ cents: 300 }]);
+  });
+
+  it("parses the caller's argument each time that a handler calls next()", async () => {
+    @Service()
+    class Prices {
+      @Parse(z.number().transform((euros) => euros * 100))
+      cents(cents: number) {
+        return cents;
+      }
+    }
+    @Pipeline({ service: '*', method: '*' })
+    class Thrice {
+      around(_call, next) {
+        return [next(), next(), next()];
+      }
+    }
+    expect((await start({ components: [Prices, Thrice] })).get(Prices).cents(2)).toEqual([200, 200, 200]);
+  });
+
   it('strips an instance too, into a new one', async () => {
     const given = Object.assign(new NewUser(), { name: 'Ada', quota: undefined, isAdmin: true, other: 1 });
     const [user] = (await parsing(NewUser))(given);
@@ -125,6 +152,19 @@ describe('a class', () => {
       'since: since must be a date such as 2030-01-31',
       'ids: each value in ids must be an integer number',
     ]);
+  });
+
+  it('reads a date that names its month only if it is whole, and there is such a day', () => {
+    class Query {
+      @Type(() => Date) @Allow() since: Date;
+    }
+    const day = new Date(2030, 0, 31);
+    for (const since of [String(day), day.toUTCString(), day.toDateString(), 'January 31, 2030', '31-Jan-2030']) {
+      expect(parse(Query, { since }).value).toEqual({ since: day });
+    }
+    for (const since of ['Feb 30 2030', '31 April 2030', 'marketing 2030', 'room 5 decor 2030']) {
+      expect(faultsOf(Query, { since })).toHaveLength(1);
+    }
   });
 
   it('keeps every key under a @Type that has no @ValidateNested', () => {

@@ -291,6 +291,47 @@ it('does not let a setter, or the field behind it, vouch for what the method wou
   expect(pathsOf(check(Age, { years: 1.5, stored: 5 }))).toEqual(['years']);
 });
 
+it('judges a value as the method will get it, whatever a setter makes of it, and leaves it unchanged', () => {
+  class Basket {
+    #count = 0;
+    @ValidateIf(() => true) @Equals(1) get count() {
+      return this.#count;
+    }
+    set count(count) {
+      this.#count = Math.abs(count);
+    }
+    @IsArray() set tags(tags: string[]) {
+      tags.reverse();
+    }
+  }
+  const data = { count: -1, tags: ['a', 'b'] };
+  expect([pathsOf(check(Basket, data)), data.tags]).toEqual([['count'], ['a', 'b']]);
+});
+
+it("calls no constructor or setter unless code of the user's could see what they did", () => {
+  const calls: string[] = [];
+  class Ticket {
+    #note: unknown;
+    kind = calls.push('new') && 'paid';
+    @IsOptional() @IsString() get note() {
+      return this.#note;
+    }
+    set note(_note) {
+      calls.push('note');
+    }
+    set other(_other) {
+      calls.push('other');
+    }
+  }
+  expect([check(Ticket, { note: 'a', other: 1 }).ok, check(Ticket, {}).ok, calls]).toEqual([true, true, []]);
+
+  class Sale {
+    @ValidateNested() ticket: Ticket;
+    @ValidateIf((sale) => sale.ticket.kind === 'paid') @IsInt() cents: number;
+  }
+  expect(pathsOf(check(Sale, { ticket: {} }))).toEqual(['cents']);
+});
+
 describe('a constraint class', () => {
   it('runs even without @ValidatorConstraint', () => {
     class Never {

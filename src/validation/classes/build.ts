@@ -5,12 +5,15 @@ import { isThenable } from '../../engine/run/maybe-async';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { MAX_FAULTS } from '../limits';
 import { isCollection, isObject, isPlain, isRecord, setOwn, type Collection, type Data } from '../values';
-import { accessOf, readField, withType, type Content, type Field } from './field';
+import { accessOf, readField, withType, type Access, type Content, type Field } from './field';
 import { generateBuild } from './generate';
 import type { Build, Model, Models } from './model';
 import { NO_RULES } from './rules';
 import { toScalar } from './scalars';
 import type { Walk } from './walk';
+
+/** What transforms gave, by instance and key. One method may hand its parsed argument to another that parses. */
+const transformed = new WeakMap<object, Map<string, unknown>>();
 
 /** An instance of the model's class for `data`, which is left as it is. */
 export function instanceOf(model: Model, data: Data, walk: Walk, depth: number): Data {
@@ -88,6 +91,18 @@ function fill(model: Model, field: Field, object: Data, data: Data, walk: Walk, 
     assign(model, field, object, converted(model, field, given, object, data, walk, depth), walk);
   } else if (access === 'plain' && object[key] !== undefined) {
     walk.notesOn(object).absent.push(key);
+  } else if (access === 'setter' && !canRead(object, key)) {
+    setOwn(object, key, undefined);
+  }
+}
+
+/** An object that was not constructed has no private fields. */
+function canRead(object: Data, key: string): boolean {
+  try {
+    Reflect.get(object, key);
+    return true;
+  } catch {
+    return false;
   }
 }
 
@@ -101,26 +116,40 @@ function parsed(
   walk: Walk,
   depth: number,
 ): unknown {
-  const { content, transforms } = field;
   const { coerce } = model.models.mode;
   const isBlank = coerce && typeof given === 'string' && given.trim() === '' && !holdsText(field);
   let value = isBlank ? undefined : given;
   if (value === undefined && !field.exposed) return undefined;
-  if (transforms.length === 0) {
+  if (field.transforms.length === 0) {
     return converted(model, field, coerce ? coerced(field, value) : value, object, data, walk, depth);
   }
+  const earlier = data instanceof model.type ? transformed.get(data) : undefined;
+  const isDone = earlier?.has(field.key) && Object.is(earlier.get(field.key), value);
+  if (!isDone) value = transformOf(model, field, value, object, data, walk, depth);
+  transformed.set(object, (transformed.get(object) ?? new Map()).set(field.key, value));
+  return value;
+}
 
-  const before = converted(model, field, value, object, data, walk, depth);
-  value = before;
+function transformOf(
+  model: Model,
+  field: Field,
+  given: unknown,
+  object: Data,
+  data: Data,
+  walk: Walk,
+  depth: number,
+): unknown {
+  const before = converted(model, field, given, object, data, walk, depth);
+  let value = before;
   try {
-    for (const transform of transforms) value = transform(value, data);
+    for (const transform of field.transforms) value = transform(value, data);
   } catch (error) {
     noteUnconverted(model, field, object, error, walk);
     return before;
   }
   // A transform is written for the text, so coercion takes what it leaves.
-  if (coerce) value = coerced(field, value);
-  if (!content?.checked || value === before) return value;
+  if (model.models.mode.coerce) value = coerced(field, value);
+  if (!field.content?.checked || value === before) return value;
   const rest = { ...chosen(model, field, object, data), keepsInstances: true };
   return convert(model.models, rest, value, walk, depth, true);
 }
@@ -156,16 +185,34 @@ function chosen(model: Model, { key, content }: Field, object: Data, data: Data)
 }
 
 function assign(model: Model, field: Field, object: Data, value: unknown, walk: Walk): void {
+  if (!model.models.mode.parse) return show(model, field.key, field.access, object, value);
   try {
     object[field.key] = value;
-    // A check hands on the data, so a setter must not make a number of its text for the rules.
-    const isChecking = field.access === 'setter' && !model.models.mode.parse;
-    if (isChecking && typeof object[field.key] !== typeof value) setOwn(object, field.key, value);
   } catch (error) {
-    if (model.models.mode.parse) noteUnconverted(model, field, object, error, walk);
+    noteUnconverted(model, field, object, error, walk);
     // The rules then say what is wrong with it.
     setOwn(object, field.key, value);
   }
+}
+
+/** A check hands on the data, so rules see each value as it was given. A setter is called for what else it sets. */
+function show(model: Model, key: string, access: Access, object: Data, value: unknown): void {
+  try {
+    if (access === 'plain') {
+      object[key] = value;
+      return;
+    }
+    if (!model.isBare) object[key] = shallowCopyOf(value);
+  } catch {
+    // The rules say what is wrong with it.
+  }
+  setOwn(object, key, value);
+}
+
+/** A setter may sort or trim what it is given. */
+function shallowCopyOf(value: unknown): unknown {
+  if (Array.isArray(value)) return [...value];
+  return isObject(value) && isPlain(value) ? { ...value } : value;
 }
 
 /** Transforms and setters are written for good values, and run before any rule: `value.trim()` throws on a number. */
@@ -186,11 +233,7 @@ function addUnknown(model: Model, key: string, object: Data, data: Data, walk: W
     if (field.source === key) fill(model, field, object, data, walk, depth);
     return;
   }
-  try {
-    object[key] = data[key];
-  } catch {
-    setOwn(object, key, data[key]);
-  }
+  show(model, key, access, object, data[key]);
 }
 
 function refuse(object: Data, key: string, message: string, walk: Walk): void {

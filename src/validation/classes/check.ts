@@ -7,7 +7,7 @@ import { isCollection, isObject, isPlain, type Collection, type Data } from '../
 import { convert } from './build';
 import type { Field } from './field';
 import { generateCheck } from './generate';
-import { messageOf } from './message';
+import { messageOf, noteWording } from './message';
 import type { Check, Model } from './model';
 import type { Report } from './report';
 import type { Rule, Wording } from './rules';
@@ -34,16 +34,19 @@ function checkOnce<Given, Value extends object>(
 }
 
 function checkFields(model: Model, object: Data, report: Report): void {
-  const notes = report.walk.notes?.get(object);
-  if (notes) return checkNoted(model, object, notes, report);
   model.check ??= compile(model);
-  model.check(object, report);
+  const notes = model.hasRules ? report.walk.notes?.get(object) : undefined;
+  if (notes) checkNoted(model, object, notes, report);
+  else model.check(object, report);
 }
 
 function compile(model: Model): Check {
   if (!model.hasRules) {
     return (_object, report) =>
       report.add(undefined, 'unknown', 'an unknown value was passed to the validate function');
+  }
+  for (const field of model.fields) {
+    for (const rule of field.rules) noteWording(rule, argumentsOf(rule, field, {}, undefined));
   }
   const each: Check = (object, report) => {
     for (const field of model.fields) checkField(model, field, object, report);
@@ -52,7 +55,6 @@ function compile(model: Model): Check {
 }
 
 function checkNoted(model: Model, object: Data, { absent, unconverted, refused }: Notes, report: Report): void {
-  if (!model.hasRules) return compile(model)(object, report);
   for (const { key, message } of refused) report.add(key, 'refused', message);
   for (const field of model.fields) {
     const before = report.count;
@@ -123,10 +125,10 @@ function judge(rule: Rule, field: Field, object: Data, value: unknown, answer: u
   const args = argumentsOf(rule, field, object, value);
   if (isThenable(answer)) {
     report.later(answer, (passes, resumed) => {
-      if (!passes) resumed.add(field.key, rule.name, messageOf(rule, args, true));
+      if (!passes) resumed.add(field.key, rule.name, messageOf(rule, args));
     });
   } else if (!answer) {
-    report.add(field.key, rule.name, messageOf(rule, args, false));
+    report.add(field.key, rule.name, messageOf(rule, args));
   }
 }
 
@@ -156,7 +158,7 @@ function checkHeld(holder: Holder, value: unknown, report: Report): void {
   if (value === undefined) return;
   if (!isObject(value)) {
     const nested = field.nested!;
-    return report.add(undefined, nested.name, messageOf(nested, argumentsOf(nested, field, object, value), false));
+    return report.add(undefined, nested.name, messageOf(nested, argumentsOf(nested, field, object, value)));
   }
   if (isCollection(value)) {
     const isLarge = report.walk.descend(report.path.length, Array.isArray(value) ? value.length : value.size);

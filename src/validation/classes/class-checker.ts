@@ -5,10 +5,11 @@ import type { Checked, Checker, Fault } from '../checker';
 import { isRecord, type Data } from '../values';
 import { instanceOf } from './build';
 import { checkObject } from './check';
-import { readField, type Content, type Mode } from './field';
+import { readField, readsObject, type Content, type Field, type Mode } from './field';
 import { Models, type Model } from './model';
 import { Report } from './report';
 import { hasRules, rulesOf } from './rules';
+import { refuseBundledCopy } from './transformer';
 import { Walk } from './walk';
 
 export function classChecker(type: Class<object>, mode: Mode, models = new Models(mode)): Checker {
@@ -16,13 +17,18 @@ export function classChecker(type: Class<object>, mode: Mode, models = new Model
     const where = mode.groups?.length ? ` in the groups ${mode.groups.join(', ')}` : '';
     throw invalidOption(`${type.name} has no class-validator decorators${where}, so it would check nothing. Add some.`);
   }
+  if (mode.parse) refuseBundledCopy();
   let root: Model | undefined;
+  const readRoot = (): Model => {
+    models.isRead = mode.parse || hasField(type, mode.groups, readsObject);
+    return models.of(type);
+  };
   return {
     name: type.name,
-    isAsync: () => hasAsyncRule(type, mode.groups, new Set()),
+    isAsync: () => hasField(type, mode.groups, ({ rules }) => rules.some(({ async }) => async)),
     check(value) {
       if (!isRecord(value)) return { issues: [{ path: [], message: 'must be an object' }] };
-      root ??= models.of(type);
+      root ??= readRoot();
       const report = new Report(new Walk(), []);
       let object: Data | undefined;
       try {
@@ -40,14 +46,19 @@ function outcomeOf(report: Report, value: unknown): ReturnType<Checker['check']>
   return andThen(report.list(), (issues: readonly Fault[]): Checked => (issues.length > 0 ? { issues } : { value }));
 }
 
-function hasAsyncRule(type: Class, groups: Mode['groups'], seen: Set<Class>): boolean {
+/** Whether `test` holds for a field of the class, or of one that is nested in it. */
+function hasField(
+  type: Class,
+  groups: Mode['groups'],
+  test: (field: Field) => boolean,
+  seen = new Set<Class>(),
+): boolean {
   if (seen.has(type)) return false;
   seen.add(type);
   return [...rulesOf(type, groups)].some(([key, declared]) => {
-    if (declared.rules.some(({ async }) => async)) return true;
-    if (!declared.nested) return false;
-    const { content } = readField(type, key, declared, { parse: false, unknown: 'keep' }, () => undefined);
-    return classesOf(content!, key).some((inner) => hasAsyncRule(inner, groups, seen));
+    const field = readField(type, key, declared, { parse: false, unknown: 'keep' }, () => undefined);
+    if (test(field)) return true;
+    return field.nested && classesOf(field.content!, key).some((inner) => hasField(inner, groups, test, seen));
   });
 }
 

@@ -1,8 +1,9 @@
 import { lineageOf, type Class } from '../../contract/token';
 import { isCollection } from '../values';
-import { declaredTypeOf, mappingOf, type Discriminator, type Mapping, type TypeHelp } from './mapping';
+import { declaredTypeOf, mappingOf, type Mapping } from './mapping';
 import { hasRules, type Rule, type Rules } from './rules';
 import { impliedScalar, scalarOf, type Scalar } from './scalars';
+import type { Discriminator, TypeHelp } from './transformer';
 
 /** How the classes of one schema are read. */
 export interface Mode {
@@ -77,6 +78,7 @@ export function readField(type: Class, key: string, declared: Rules, mode: Mode,
     conditions: declared.conditions,
     nested: declared.nested,
     promised: declared.promised,
+    showsObject: declared.showsObject,
     source: mapping.source,
     exposed: mapping.exposed,
     transforms: mapping.transforms,
@@ -102,6 +104,11 @@ export function accessOf(type: Class, key: string): Access {
     if (member) return member.get || typeof member.value === 'function' ? 'computed' : 'plain';
   }
   return 'plain';
+}
+
+/** Whether code of the user's gets the field's object, and so may read its defaults and what its setters did. */
+export function readsObject({ showsObject, access }: Field): boolean {
+  return showsObject || access === 'computed';
 }
 
 /** The content once its type is known. */

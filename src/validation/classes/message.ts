@@ -1,17 +1,16 @@
 import type { ValidationArguments } from 'class-validator';
-import { isThenable } from '../../engine/run/maybe-async';
 import { decoyOf } from '../decoy';
 import { echoesIn, mask, type Echo } from '../mask';
-import { isCollection, setOwn } from '../values';
+import { setOwn } from '../values';
 import type { Wording } from './rules';
 
-/** The message that class-validator would write, less the value. `waited` says that the rule answered with a promise. */
-export function messageOf(rule: Wording, args: ValidationArguments, waited: boolean): string {
+/** The message that class-validator would write, less the value. */
+export function messageOf(rule: Wording, args: ValidationArguments): string {
   let text = templateOf(rule, args);
   if (text !== rule.harmless) {
     const echoes = echoesIn(text, args.value);
     if (echoes.length === 0) rule.harmless = text;
-    else text = mask(text, echoes, templateForDecoy(rule, args, echoes, waited));
+    else text = mask(text, echoes, othersOf(rule, args, echoes));
   }
   return text
     .replaceAll('$value', '***')
@@ -34,31 +33,28 @@ function textOf(constraint: unknown): string {
   return String(typeof constraint === 'symbol' ? constraint.description : constraint);
 }
 
-/** What the rule says of another value. */
-function templateForDecoy(
-  rule: Wording,
-  args: ValidationArguments,
-  echoes: readonly Echo[],
-  waited: boolean,
-): string | undefined {
-  // A constraint may remember what it last saw, so it has to see the decoy. An async one may well ask a database.
-  if (waited && !rule.message) return undefined;
-  try {
-    const value = decoyOf(args.value, new Set(echoes.map((echo) => echo.value)), 1);
-    const object: object = Object.create(args.object);
-    setOwn(object, args.property, value);
-    const other = { ...args, object, value };
-    if (!waited) showTo(rule, other);
-    return templateOf(rule, other);
-  } catch {
-    // With nothing in common, every echo is hidden.
-    return '';
-  }
+/** What a rule's message is for other values. The rule itself is not run on them, since it may count or consume. */
+function othersOf(rule: Wording, args: ValidationArguments, echoes: readonly Echo[]): (string | undefined)[] {
+  const other = templateFor(rule, args, decoyOf(args.value, new Set(echoes.map((echo) => echo.value)), 1));
+  // With nothing in common, every echo is hidden.
+  return mayRemember(rule) ? [other ?? '', rule.blank] : [other ?? ''];
 }
 
-function showTo({ each, validator }: Wording, args: ValidationArguments): void {
-  for (const item of each && isCollection(args.value) ? args.value.values() : [args.value]) {
-    const answer = validator?.validate(item, args);
-    if (isThenable(answer)) answer.then(undefined, () => {});
+function mayRemember({ isCustom, message }: Wording): boolean {
+  return isCustom === true && !(message && typeof message === 'string');
+}
+
+/** Asks for a rule's message before it has seen a value that it could remember. */
+export function noteWording(rule: Wording, args: ValidationArguments): void {
+  if (mayRemember(rule)) rule.blank = templateFor(rule, args, '');
+}
+
+function templateFor(rule: Wording, args: ValidationArguments, value: unknown): string | undefined {
+  try {
+    const object: object = Object.create(args.object);
+    setOwn(object, args.property, value);
+    return templateOf(rule, { ...args, object, value });
+  } catch {
+    return undefined;
   }
 }

@@ -1,10 +1,11 @@
 import type { Class } from '../../contract/token';
 import { invalidOption } from '../../errors/options';
 import type { Data } from '../values';
-import { readField, type Field, type Mode } from './field';
+import { readField, readsObject, type Field, type Mode } from './field';
 import { exposedKeysOf } from './mapping';
 import type { Report } from './report';
 import { NO_RULES, rulesOf } from './rules';
+import { findStorages } from './transformer';
 import type { Walk } from './walk';
 
 export type Build = (data: Data, walk: Walk, depth: number) => Data;
@@ -16,6 +17,8 @@ export class Model {
   /** The fields by their keys in the data. */
   readonly bySource = new Map<string, Field>();
   readonly hasRules: boolean;
+  /** Whether rules can do with the data under the class's prototype, so that no constructor or setter is called. */
+  readonly isBare: boolean;
   /** Compiled when first needed. */
   build: Build | undefined;
   check: Check | undefined;
@@ -26,6 +29,7 @@ export class Model {
     readonly models: Models,
   ) {
     const { mode } = models;
+    findStorages();
     const declared = rulesOf(type, mode.groups);
     this.hasRules = declared.size > 0;
     if (mode.parse && mode.unknown === 'keep') {
@@ -34,10 +38,12 @@ export class Model {
     const initial = (key: string): unknown => Object.getOwnPropertyDescriptor(this.create(), key)?.value;
     this.fields = Array.from(declared, ([key, rules]) => readField(type, key, rules, mode, () => initial(key)));
     for (const field of this.fields) if (field.source !== undefined) this.bySource.set(field.source, field);
+    this.isBare = !mode.parse && !models.isRead && !this.fields.some(readsObject);
   }
 
   /** Whether `new` with no arguments gives an object that can be filled. Only a check can do without. */
   get isConstructible(): boolean {
+    if (this.isBare) return false;
     if (this.constructs !== undefined) return this.constructs;
     let cause: unknown;
     try {
@@ -61,6 +67,8 @@ export class Model {
 
 /** The models of one schema. */
 export class Models {
+  /** Whether code of the user's gets one of its objects, from which it can reach those inside. */
+  isRead = false;
   private readonly byPrototype = new WeakMap<object, Model>();
   private loose: Models | undefined;
 

@@ -19,6 +19,10 @@ export interface Wording {
   readonly constraints: unknown[];
   readonly message?: string | ((args: ValidationArguments) => string);
   readonly validator?: ValidatorConstraintInterface;
+  /** Whether it is the user's, and so may remember the value that it last saw. */
+  readonly isCustom?: boolean;
+  /** Its message from before it saw any value. */
+  blank?: string;
   /** The last message that was seen to hold nothing of its value. */
   harmless?: string;
 }
@@ -36,9 +40,11 @@ export interface Rules {
   readonly rules: readonly Rule[];
   readonly nested: Wording | undefined;
   readonly promised: boolean;
+  /** Whether a condition, rule or message of the user's is among them. */
+  readonly showsObject: boolean;
 }
 
-export const NO_RULES: Rules = { conditions: [], rules: [], nested: undefined, promised: false };
+export const NO_RULES: Rules = { conditions: [], rules: [], nested: undefined, promised: false, showsObject: false };
 
 export function hasRules(type: Class, groups?: readonly string[]): boolean {
   return metadataOf(type, groups).length > 0;
@@ -56,9 +62,26 @@ export function rulesOf(type: Class, groups: readonly string[] | undefined): Map
       rules: [...of(ValidationTypes.IS_DEFINED), ...of(ValidationTypes.CUSTOM_VALIDATION)].flatMap(toRules),
       nested: nested && { name: nested.type, each: Boolean(nested.each), constraints: [], message: nested.message },
       promised: of(ValidationTypes.PROMISE_VALIDATION).length > 0,
+      showsObject: all.some(hasUsersCode),
     });
   }
   return byProperty;
+}
+
+function hasUsersCode(metadata: Metadata): boolean {
+  const { type, name, message, validateIf, constraintCls } = metadata;
+  if (typeof message === 'function' || validateIf) return true;
+  if (type === library().ValidationTypes.CONDITIONAL_VALIDATION) return name !== 'isOptional';
+  // The function of @ArrayUnique reads the items.
+  return constraintCls !== undefined && (isCustom(metadata) || name === 'arrayUnique');
+}
+
+let builtInNames: ReadonlySet<unknown> | undefined;
+
+/** The library exports the name of each of its own rules. */
+function isCustom({ name, constraintCls }: Metadata): boolean {
+  builtInNames ??= new Set(Object.values(library()).filter((value) => typeof value === 'string'));
+  return constraintCls.name !== 'CustomConstraint' || !builtInNames.has(name);
 }
 
 function metadataOf(type: Class, groups: readonly string[] | undefined): Metadata[] {
@@ -67,8 +90,9 @@ function metadataOf(type: Class, groups: readonly string[] | undefined): Metadat
     .getTargetValidationMetadatas(type, '', false, false, groups && [...groups]);
 }
 
-function toRules({ type, name, constraintCls, constraints, message, each, validateIf }: Metadata): Rule[] {
-  const common = { each: Boolean(each), constraints, message, applies: validateIf };
+function toRules(metadata: Metadata): Rule[] {
+  const { type, name, constraintCls, constraints, message, each, validateIf } = metadata;
+  const common = { each: Boolean(each), constraints, message, applies: validateIf, isCustom: isCustom(metadata) };
   const registered = library().getMetadataStorage().getTargetValidatorConstraints(constraintCls);
   // class-validator skips a class that lacks @ValidatorConstraint, but it was declared to run.
   if (registered.length === 0) {

@@ -15,7 +15,12 @@ const TRUTHS = new Map([
   ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
 ]);
 const WHOLE = /^[+-]?\d+$/;
-const MONTH = /\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)/i;
+const MONTH =
+  '(?<month>jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?';
+/** As in `Thu, 31 Jan 2030 10:00:00 GMT` and `January 31, 2030`. */
+const WRITTEN_DATES = [`(?<day>\\d\\d?)[ -]${MONTH}`, `${MONTH} (?<day>\\d\\d?)`].map(
+  (date) => new RegExp(`^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?${date},?[ -](?<year>\\d{4})(?:$|,? \\d)`, 'i'),
+);
 
 function textOf(value: unknown): string {
   return typeof value === 'string' || typeof value === 'number' ? String(value).trim() : '';
@@ -32,11 +37,16 @@ function toNumber(value: unknown): number | undefined {
 function toDate(value: unknown): Date | undefined {
   const text = textOf(value);
   // `new Date` would also take '1', guess at '01/02/2024', and make March of February the 30th.
-  const isClear = /^\d{4}-\d\d/.test(text)
-    ? library().isISO8601(text, { strict: true })
-    : MONTH.test(text) && /\d{4}/.test(text);
+  const isClear = /^\d{4}-\d\d/.test(text) ? library().isISO8601(text, { strict: true }) : isWrittenDate(text);
   const date = typeof value === 'number' ? new Date(value) : new Date(isClear ? text : NaN);
   return Number.isNaN(date.getTime()) ? undefined : date;
+}
+
+function isWrittenDate(text: string): boolean {
+  const parts = WRITTEN_DATES.map((form) => form.exec(text)?.groups).find(Boolean);
+  return (
+    parts !== undefined && new Date(`${parts.day} ${parts.month} ${parts.year} UTC`).getUTCDate() === Number(parts.day)
+  );
 }
 
 function toText(value: unknown): string | undefined {
