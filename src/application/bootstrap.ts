@@ -32,6 +32,11 @@ type Intercept = (request: Request, plan: (request: Request) => Promise<Plan>) =
 
 /** @internal */
 export async function launch(request: Request, adjustments: Omit<Adjustments, 'parent'> = {}): Promise<Runtime> {
+  return (await wire(request, adjustments)).start();
+}
+
+/** @internal */
+export async function wire(request: Request, adjustments: Omit<Adjustments, 'parent'>): Promise<Runtime> {
   // The pipeweave command takes the plan instead. A registered symbol also reaches a copy of pipeweave in a bundle.
   const intercept = Reflect.get(globalThis, Symbol.for('pipeweave.intercept')) as Intercept | undefined;
   if (intercept) return intercept(request, (changed) => planApplication(changed, adjustments));
@@ -43,5 +48,5 @@ export async function launch(request: Request, adjustments: Omit<Adjustments, 'p
   }
   const plan = await planApplication(request, { ...adjustments, parent: parent?.plan });
   if (plan.problems.length > 0) throw new WiringError(plan.problems);
-  return new Runtime(plan, parent).start();
+  return new Runtime(plan, parent);
 }

@@ -55,7 +55,7 @@ export interface ApplicationDescription {
 }
 
 export function describeApplication(chains: readonly BoundChain[], { graph, services }: Plan): ApplicationDescription {
-  const nodes = sortNodes(graph.nodes);
+  const nodes = sortNodes(graph.unhosted);
   const ids = new Map(nodes.map((node, id) => [node, id]));
   const exemptions = services.exemptions.map(({ binding, service }) => ({
     handler: binding.name,

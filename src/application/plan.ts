@@ -15,13 +15,15 @@ import { Bindings, type Binding } from './bindings';
 import { planRoutes, type BoundChain } from './chains';
 import { DecoratorSteps, type Decorations } from './decorator-steps';
 import { discover, type Discovery, type Request } from './discover';
+import type { Host } from './host';
 import { checkNeighbours } from './neighbours';
 import type { ApplicationOptions } from './options';
 import { checkCopies } from './other-copies';
 import { reportInto, scanFailed, type ReportAbout } from './problems';
-import { Registrar } from './registrar';
+import { holdsProviders, Registrar } from './registrar';
 import { ServicePlanner } from './service-planner';
 import { Switches } from './switches';
+import { readTables } from './tables';
 
 /** What other parts of pipeweave add to a request. */
 export interface Adjustments {
@@ -37,8 +39,7 @@ export interface Adjustments {
   readonly standIns?: ReadonlyMap<object, readonly unknown[]>;
   /** What decorators have made for an earlier plan of the same application. */
   readonly decorations?: Decorations;
-  /** What `service: '*'` means. Default: a class with `@Service`. */
-  readonly isService?: (type: Class<object>) => boolean;
+  readonly host?: Host;
 }
 
 /** Loads an application's files and checks all of its wiring. Only classes with route tables are constructed. */
@@ -80,7 +81,7 @@ export class Plan {
     readonly problems: WiringProblem[],
   ) {
     const report = reportInto(problems, this.warn);
-    const { parent, replace = [], omit = [] } = adjustments;
+    const { parent, host, replace = [], omit = [] } = adjustments;
     this.options = options;
     this.roots = roots;
     this.ambient = options.ambient ?? parent?.ambient ?? false;
@@ -92,7 +93,7 @@ export class Plan {
       report,
     );
     this.classes = classes.filter((type) => this.switches.allowsClass(type));
-    const replaced = new Set(replace.map(({ definition }) => definition.identifier));
+    const replaced = new Set([...replace.map(({ definition }) => definition.identifier), ...(host?.replaced ?? [])]);
     this.bindings = new Bindings(this.planner(report), report);
     this.registrar = new Registrar(this.graph, this.bindings, this.switches, replaced);
     this.logger = options.logger ?? parent?.logger ?? defaultLogger;
@@ -107,12 +108,14 @@ export class Plan {
     this.services = this.createServicePlanner();
 
     checkCopies(foreign, report);
-    this.registerDeclared(listed, classes, report);
+    host?.register(this.graph, this.classes, this.warn);
+    const awaited = this.registerDeclared(listed, classes, report);
     this.routes = planRoutes(this.bindings, report);
     this.registerExecutor();
     this.registerSteps(report);
     this.services.checkGraph(report);
-    this.services.planAll(this.registrar.checkRegistered(report), report);
+    this.services.planAll([...this.registrar.checkRegistered(report), ...awaited], report);
+    host?.check(this.chains, report);
     if (!this.ambient) this.refuseRequestScope(report);
     if (!scanFailed(problems)) this.checkBindings(report);
   }
@@ -153,13 +156,18 @@ export class Plan {
     return [...this.bindings.byService.values(), ...this.bindings.byContext.values(), this.bindings.wide].flat();
   }
 
-  /** The classes that were found or listed, the providers that were given, and the services that handlers name. */
-  private registerDeclared(listed: Discovery['listed'], found: Discovery['classes'], report: ReportAbout): void {
+  /**
+   * The classes that were found or listed, the providers that were given, and the services that handlers name.
+   * Returns those that are left for a host to make.
+   */
+  private registerDeclared(listed: Discovery['listed'], found: Discovery['classes'], report: ReportAbout): Class[] {
     const { registrar, bindings } = this;
+    const { host } = this.adjustments;
     const own = this.classes.filter((type) => listed.has(type) || !declarationOf(type)?.deferred);
     // A class with decorators only on its methods may be no more than a base class.
     const [certain, possible] = partition(own, (type) => listed.has(type) || declarationOf(type) !== undefined);
     for (const type of certain) registrar.addComponent(type, report);
+    for (const type of certain) if (host?.replaced.has(type)) readTables(type, bindings, report);
     for (const type of found) {
       // An omitted handler keeps its place, so that leaving it out does not undo the order of the others.
       const declarations = declarationOf(type)?.bindings ?? [];
@@ -172,8 +180,15 @@ export class Plan {
       const isNamed = (token: Identifier): boolean => bindings.services.has(token as Class);
       copyInherited(this.graph, (node, aliases) => this.differs(node, aliases), isNamed, report);
     }
+    const named = [...bindings.services] as Class<object>[];
+    if (host) {
+      const [providing, plain] = partition(possible, holdsProviders);
+      registrar.addImplied(providing, report);
+      return host.expect([...plain, ...named]);
+    }
     registrar.addImplied(possible, report);
-    registrar.addImplied([...bindings.services] as Class<object>[], report);
+    registrar.addImplied(named, report);
+    return [];
   }
 
   /** Whether a parent's provider would have other chains here. */
@@ -199,8 +214,8 @@ export class Plan {
   }
 
   private refuseRequestScope(report: Report): void {
-    const used = [...this.graph.nodes].flatMap((node) => [node, ...dependenciesOf(node)]);
-    for (const node of new Set(used.filter(({ scope }) => scope === 'request'))) {
+    const used = this.graph.unhosted.flatMap((node) => [node, ...dependenciesOf(node)]);
+    for (const node of new Set(used.filter(({ scope, hosted }) => scope === 'request' && !hosted))) {
       const message = `${node.name} has scope 'request', which needs ambient: true to find the request that a run is part of. Set that option, or use scope: 'run'.`;
       report({ kind: 'invalid-declaration', message, involved: involve(node) });
     }
@@ -214,13 +229,13 @@ export class Plan {
 
   private createServicePlanner(): ServicePlanner {
     const { graph, registrar, decorators, allBindings: sources } = this;
-    const { isService = (type) => declarationOf(type)?.service === true } = this.adjustments;
+    const { host } = this.adjustments;
     return new ServicePlanner({
       graph,
       registrar,
       decorators,
       sources,
-      isService,
+      isService: (type) => declarationOf(type)?.service === true || (host?.isService(type) ?? false),
       planner: (report) => this.planner(report),
     });
   }

@@ -132,7 +132,7 @@ function hooksUncalled(type: Class): Finding {
   return { kind: 'invalid-declaration', message, involved: involve({ name, site: siteOf(type) }), warning: true };
 }
 
-function holdsProviders(type: Class): boolean {
+export function holdsProviders(type: Class): boolean {
   return allMethodsOf(type).some(({ kind }) => kind === 'bean' || kind === 'table');
 }
 

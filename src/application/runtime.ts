@@ -166,9 +166,9 @@ export class Runtime implements Application {
     const handlers = chains
       .flatMap(({ nodes, tail }) => classesIn([...nodes, ...tail]))
       .flatMap((type) => graph.find(type));
-    await this.injector.start([...factories, ...handlers, ...graph.nodes]);
+    await this.injector.start([...factories, ...handlers, ...graph.unhosted]);
     // The steps that decorators have made may be classes, which are not in the graph until now.
-    while (this.chains.completeAll()) await this.injector.start(graph.nodes);
+    while (this.chains.completeAll()) await this.injector.start(graph.unhosted);
     this.injector.started();
   }
 

@@ -115,6 +115,7 @@ export class WideLayer {
     const nodes = new Set(around.providersOf(handler));
     for (const node of nodes) {
       const next = node.needs.flatMap((need) => [...need.nodes, ...(need.transform?.need.nodes ?? [])]);
+      next.push(...(node.hosted?.uses() ?? []));
       const subject = around.subjectOf(node);
       if (subject) {
         next.push(...around.stepProvidersOf(subject));

@@ -28,10 +28,16 @@ export class Graph {
     private readonly warn: Report,
   ) {}
 
-  add(node: ProviderNode, identifiers: readonly Identifier[] = [node.identifier]): void {
+  /** The nodes whose instances the application itself sees to. */
+  get unhosted(): ProviderNode[] {
+    return [...this.nodes].filter(({ hosted }) => !hosted);
+  }
+
+  /** It is found under `identifiers`, and its chains are those of `tokens`. */
+  add(node: ProviderNode, identifiers: readonly Identifier[] = [node.identifier], tokens = identifiers): void {
     this.nodes.add(node);
     this.unchecked.push(node);
-    this.tokens.set(node, [...identifiers]);
+    this.tokens.set(node, [...tokens]);
     this.share(node, identifiers);
   }
 

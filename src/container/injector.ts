@@ -54,7 +54,8 @@ export class Injector implements Host {
   /** Makes and starts the singletons among `roots` and their dependencies, each before whatever needs it. */
   async start(roots: Iterable<ProviderNode>, runsHooks = true): Promise<void> {
     for (const node of sortNodes(roots)) {
-      if (node.scope !== 'singleton' || !this.graph.nodes.has(node)) continue;
+      if (node.hosted) await node.hosted.load();
+      if (node.hosted || node.scope !== 'singleton' || !this.graph.nodes.has(node)) continue;
       if (node.foreign) this.bridge.prepare(node);
       else if (this.cellOf(node).state !== 'ready') {
         const waiting = this.fill(node, true);
@@ -133,6 +134,8 @@ export class Injector implements Host {
   }
 
   private plan(node: ProviderNode): Supplier {
+    const { hosted } = node;
+    if (hosted) return (holder) => hosted.supply(holder);
     if (node.scope === 'singleton') {
       const cell = this.cellOf(node);
       return () => {

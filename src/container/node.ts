@@ -1,5 +1,6 @@
 import type { Class, Identifier } from '../contract/token';
 import type { Scope } from '../decorators/provider-options';
+import type { ScopeOwner } from '../engine/run/scope';
 import type { CallSite } from '../errors/call-site';
 import type { WiringProblem } from '../errors/wiring-error';
 
@@ -21,6 +22,15 @@ export interface Need {
   readonly transform?: { readonly need: Need; readonly args: readonly unknown[] };
   /** Filled in when the graph is linked. */
   nodes: readonly ProviderNode[];
+}
+
+/** A provider that another framework makes, keeps and stops. Its dependencies are that framework's to check. */
+export interface Hosted {
+  /** What it is given, and so may call. */
+  uses(): readonly ProviderNode[];
+  /** Awaited before anything that needs it is started. */
+  load(): Promise<void>;
+  supply(holder: ScopeOwner | 'application' | undefined): unknown;
 }
 
 /** One way to get a value. */
@@ -46,6 +56,7 @@ export interface ProviderNode {
   readonly implied?: boolean;
   /** Whether such a one is `@injectable` as well. */
   readonly injectable?: boolean;
+  readonly hosted?: Hosted;
 }
 
 /** A `warning` is logged and stops nothing. It is for a fault that a working program may have. */

@@ -20,6 +20,9 @@ interface Descriptor {
   readonly transformArgs?: unknown[];
 }
 
+/** Each gives, by place, what the decorators of a framework that hosts the application say of a constructor's parameters. */
+export const parameterReaders = new Set<(owner: Class) => Record<number, unknown>>();
+
 export function constructorNeeds(type: Class, deps: readonly Dependency[] | undefined, unknown: Unknown): Need[] {
   // A class with no constructor of its own takes what its base class does.
   for (const [depth, owner] of constructorsOf(type).entries()) {
@@ -28,7 +31,9 @@ export function constructorNeeds(type: Class, deps: readonly Dependency[] | unde
     if (listed) return listedNeeds(listed, owner.length, unknown);
     const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', owner);
     const injected: Record<number, unknown> | undefined = Reflect.getOwnMetadata('injectionTokens', owner);
-    if (types || injected) return reflectedNeeds(Object.assign([], types, injected), owner.length, unknown);
+    const hosted = Array.from(parameterReaders, (read) => read(owner));
+    const entries: unknown[] = Object.assign([], types, injected, ...hosted);
+    if (types || entries.length > 0) return reflectedNeeds(entries, owner.length, unknown);
     if (owner.length === 0 || owner === EventEmitter) continue;
     if (isOwn && !declarationOf(type)) {
       unknown(

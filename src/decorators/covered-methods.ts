@@ -4,6 +4,9 @@ import { declarationOf } from './declarations';
 const LIFECYCLE_HOOKS = ['constructor', 'onStart', 'onStop', 'onTick', 'dispose'];
 const HANDLER_HOOKS = ['handle', 'around', 'after', 'compensate'];
 
+/** The hooks of a framework that hosts an application. */
+export const hostHooks = new Set<string>();
+
 /**
  * The methods that `'*'` and a decorator on a class cover, given a class and what it extends or stands for.
  * It looks at descriptors, so that no getter runs.
@@ -18,7 +21,7 @@ export function coveredMethodsOf(classes: readonly Class[]): string[] {
     }
     for (const name of Object.keys(declarationOf(type)?.implement ?? {})) isMethod.set(name, true);
   }
-  const hooks = isHandler(classes) ? [...LIFECYCLE_HOOKS, ...HANDLER_HOOKS] : LIFECYCLE_HOOKS;
+  const hooks = [...LIFECYCLE_HOOKS, ...hostHooks, ...(isHandler(classes) ? HANDLER_HOOKS : [])];
   return [...isMethod.keys()].filter((name) => isMethod.get(name) && !name.startsWith('_') && !hooks.includes(name));
 }
 

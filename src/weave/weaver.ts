@@ -264,7 +264,7 @@ function wovenOf(service: object): Woven | undefined {
   return changed.get(service) ?? generated.get(Object.getPrototypeOf(service));
 }
 
-function classOf(service: object): Class<object> {
+export function classOf(service: object): Class<object> {
   const prototype = typeof service === 'function' ? null : Object.getPrototypeOf(service);
   const type: unknown = generated.get(prototype)?.subject.type ?? prototype?.constructor;
   return typeof type === 'function' && type.prototype ? (type as Class<object>) : Object;
