@@ -7,7 +7,7 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: /^pipeweave$/, replacement: source('index.ts') },
-      { find: /^pipeweave\/(otel|redis|bullmq)$/, replacement: source('integrations/$1/index.ts') },
+      { find: /^pipeweave\/(otel|redis|bullmq|nestjs)$/, replacement: source('integrations/$1/index.ts') },
       { find: /^pipeweave\/(aspects|testing|http|security)$/, replacement: source('$1/index.ts') },
     ],
   },

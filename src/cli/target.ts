@@ -20,6 +20,13 @@ interface Launch {
   readonly plan: (request: Request) => Promise<Plan>;
 }
 
+/** How another framework's root classes are told and started. Its integration leaves this under a registered symbol. */
+export interface HostedRoots {
+  isRoot(value: unknown): boolean;
+  /** Leads to `bootstrap`, and so settles only if it fails, or if the root does not use pipeweave. */
+  launch(root: Class): Promise<unknown>;
+}
+
 /** Loads the user's file and plans its application. From here on `bootstrap` starts nothing, and never returns. */
 export async function planTarget({ file, root, profiles }: Target): Promise<{ plan: Plan; name?: string }> {
   const path = locate(file);
@@ -61,6 +68,12 @@ export async function planTarget({ file, root, profiles }: Target): Promise<{ pl
     );
   }
 
+  if (!rootOf(type)) {
+    if (launches.length === 0) await Promise.race([launched, hostedRoots()!.launch(type)]);
+    if (launches.length > 0) return { ...(await plan(launches[0])), name: type.name };
+    throw invalidOption(`${type.name} does not import PipeweaveModule.forRoot(). Give the file of the root module.`);
+  }
+
   // The scan may load the entry file, whose `bootstrap` call has the options that the application really runs with.
   const real = (): Launch | undefined => launches.find(({ request }) => request.root === type);
   const bare = plan({ request: { root: type, options: {}, caller: path }, plan: planApplication });
@@ -78,9 +91,13 @@ export function locate(file: string): string {
   return realpathSync(file);
 }
 
+function hostedRoots(): HostedRoots | undefined {
+  return Reflect.get(globalThis, Symbol.for('pipeweave.hostedRoots'));
+}
+
 function pickRoot(exported: unknown, file: string, name: string | undefined): Class<object> | undefined {
   const entries = [['default', exported], ...Object.entries(exported ?? {})] as [string, Class<object>][];
-  const roots = entries.filter(([, value]) => rootOf(value));
+  const roots = entries.filter(([, value]) => rootOf(value) ?? hostedRoots()?.isRoot(value));
   const names = roots.map(([key]) => key).join(', ');
   if (name !== undefined) {
     const found = roots.find(([key]) => key === name);

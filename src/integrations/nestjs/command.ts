@@ -1,0 +1,21 @@
+import { Logger } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import type { HostedRoots } from '../../cli/target';
+import type { Class } from '../../contract/token';
+
+const roots: HostedRoots = {
+  isRoot: (value) => typeof value === 'function' && Reflect.hasOwnMetadata('imports', value),
+  // A preview makes nothing, even of a module that lacks PipeweaveModule.
+  launch: (root: Class) => NestFactory.createApplicationContext(root as never, { abortOnError: false, preview: true }),
+};
+
+export function isUnderCommand(): boolean {
+  return Reflect.has(globalThis, Symbol.for('pipeweave.intercept'));
+}
+
+/** Under `pipeweave inspect` and `check`, which take the plan before Nest makes anything, a module can be the root. */
+export function offerToCommand(): void {
+  if (!isUnderCommand()) return;
+  Reflect.set(globalThis, Symbol.for('pipeweave.hostedRoots'), roots);
+  Logger.overrideLogger(['error']);
+}

@@ -1,0 +1,2 @@
+export { APPLICATION, PipeweaveModule } from './module';
+export type { PipeweaveModuleOptions } from './options';

@@ -1,0 +1,78 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { ContextIdFactory } from '@nestjs/core';
+import { Observable } from 'rxjs';
+import type { Environment } from '../../engine/run/environment';
+import { principalFrom } from '../../identity/principal';
+import type { Settings } from './options';
+import type { NestProvider } from './provider';
+import { NestRequest } from './request';
+
+/**
+ * Follows Nest's requests. The middleware begins one, so that other middleware and guards are part of it. The
+ * interceptor adds what is known only after the guards, and begins one for a message that came by another transport.
+ */
+export class Requests implements NestInterceptor {
+  /** The request-scoped providers that handlers need. Nest makes them asynchronously, so they are made ahead. */
+  scoped: readonly NestProvider[] = [];
+  private readonly byMessage = new WeakMap<object, NestRequest>();
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly findPrincipal: Settings['principal'],
+  ) {}
+
+  readonly middleware = (message: IncomingMessage, response: ServerResponse, next: () => void): void => {
+    if (this.byMessage.has(message)) return next();
+    const request = new NestRequest(this.environment);
+    this.byMessage.set(message, request);
+    const release = request.hold();
+    request.enter(() => {
+      response.once('finish', release).once('close', release);
+      next();
+    });
+    if (response.closed) release();
+  };
+
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    return new Observable((subscriber) => {
+      const request = this.requestOf(context);
+      subscriber.add(request.hold());
+      request.enter(() =>
+        this.prepare(request, context)
+          .then(() => subscriber.closed || next.handle().subscribe(subscriber))
+          .catch((error: unknown) => subscriber.error(error)),
+      );
+    });
+  }
+
+  /** A middleware that goes on from a callback may have lost the ambient request, or be in another's. */
+  private requestOf(context: ExecutionContext): NestRequest {
+    const type = context.getType<string>();
+    let known = type === 'graphql' ? NestRequest.current : undefined;
+    if (type === 'http') {
+      const message = context.switchToHttp().getRequest<{ raw?: object }>();
+      known = this.byMessage.get(message) ?? (message.raw && this.byMessage.get(message.raw));
+    }
+    return known && !known.over ? known : new NestRequest(this.environment, known);
+  }
+
+  private async prepare(request: NestRequest, context: ExecutionContext): Promise<void> {
+    const user = await this.findPrincipal?.(context);
+    request.principal = user ? principalFrom(user, 'The principal option of PipeweaveModule') : undefined;
+    if (this.scoped.length === 0 || context.getType() !== 'http') return;
+
+    const message = context.switchToHttp().getRequest<object>();
+    const id = ContextIdFactory.getByRequest(message);
+    // Nest gives a request a lasting id only on a route that is itself request-scoped.
+    if (id !== ContextIdFactory.getByRequest(message)) {
+      this.scoped[0].moduleRef.registerRequestByContextId(id.payload ?? message, id);
+    }
+    for (const provider of this.scoped) {
+      const { moduleRef, wrapper } = provider.target;
+      // A failure is for the handler that needs the provider, which this route may never reach.
+      const [made] = await Promise.allSettled([moduleRef.resolve(wrapper.token, id)]);
+      request.scoped.set(provider, made);
+    }
+  }
+}
