@@ -152,6 +152,8 @@ export class QueueWorker implements Worker {
       throw error;
     } finally {
       processors.delete(processor);
+      // Runs that have shared their last write end together, and BullMQ sends a command for each.
+      this.connection.gather();
       if (latest.get(id) === processing) latest.delete(id);
       while (latest.has(id)) await latest.get(id)!.catch(() => {});
     }

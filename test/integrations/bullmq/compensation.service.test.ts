@@ -3,7 +3,7 @@ import { stepKey } from 'pipeweave/bullmq';
 import { describe, expect, it } from 'vitest';
 import { failing, Order, useRedis } from './support';
 
-const { open, shared } = useRedis();
+const { open, shared } = useRedis({ lockMs: 30_000 });
 const pass = () => {};
 
 function payments(refund: any = pass) {

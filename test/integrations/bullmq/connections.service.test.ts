@@ -12,7 +12,7 @@ import { startServerProcess } from '../../support/server-process';
 import { emptyDirectory } from '../../support/site';
 import { Order, useRedis } from './support';
 
-const { open, shared } = useRedis();
+const { open, shared } = useRedis({ lockMs: 30_000 });
 const host = '127.0.0.1';
 const pass = () => {};
 
@@ -30,7 +30,7 @@ async function exercise(options, idleMs = 0) {
     sleep((order: Order) => order.data),
     () => reject('no'),
   ];
-  await work(steps, { lockMs: 30_000 });
+  await work(steps);
   await delay(idleMs);
   const id = await queue.submit(new Order(20), { idempotencyKey: 'k', priority: 1 });
   expect((await queue.waitFor(id)).outcome).toMatchObject({ reason: 'no' });

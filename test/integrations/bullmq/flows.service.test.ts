@@ -5,7 +5,7 @@ import { stepKey } from 'pipeweave/bullmq';
 import { describe, expect, it } from 'vitest';
 import { failing, Order, useRedis } from './support';
 
-const { open } = useRedis();
+const { open } = useRedis({ lockMs: 30_000 });
 const pass = () => {};
 const chainOf = (...steps) => steps.reduce((chain, step) => chain.addLast(step), createChain());
 
@@ -107,6 +107,20 @@ describe('a forEach', () => {
   ])('begins anew, and skips nothing, when a stream gives %s', async (_what, rows, expected) => {
     const { log, outcome } = await resumed((tools) => [forEach(() => rows(tools.second).values(), [visit(tools)])]);
     expect([log, outcome.ok]).toEqual([expected, true]);
+  });
+
+  it('does not give the key of an item in doubt to the item that takes its pass', async () => {
+    const charged = new Map();
+    const charge = ({ hang }) => ({
+      name: 'charge',
+      handle(_order, run) {
+        if (!charged.has(stepKey(run))) charged.set(stepKey(run), run.item);
+        return run.item === 'y' ? hang() : undefined;
+      },
+      compensate: (_order, run) => charged.set(stepKey(run), 'refunded'),
+    });
+    await resumed((tools) => [forEach(() => new Set(tools.second ? 'yz' : 'xyz'), [charge(tools)])]);
+    expect([...charged.values()]).toEqual(['refunded', 'refunded', 'y', 'z']);
   });
 
   it('skips nothing of a Set that its steps empty', async () => {

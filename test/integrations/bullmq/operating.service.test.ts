@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { startChild } from '../../support/child';
 import { failing, Order, useRedis } from './support';
 
-const { open, shared } = useRedis();
+const { open, shared } = useRedis({ lockMs: 30_000 });
 const pass = () => {};
 const soon = (read) => expect.poll(read, { timeout: 30_000 });
 
@@ -43,6 +43,17 @@ describe('an idempotency key', () => {
     });
     expect(first).toMatchObject({ value: await renamed.submit(new Order(), key) });
   });
+});
+
+it('does not place a run below the one that has started its worker', async () => {
+  const [outer, inner] = [open(), open()];
+  const app = { ambient: true };
+  const startAndAsk = async () => {
+    await inner.work([(_order, run) => finish(run.parent ? 'below' : 'alone')], { app });
+    return finish((await inner.run()).outcome);
+  };
+  await outer.work([startAndAsk], { app });
+  expect((await outer.run()).outcome).toMatchObject({ value: { value: 'alone' } });
 });
 
 it('takes the lowest priority first', async () => {
@@ -123,7 +134,7 @@ describe('a dashboard', () => {
 
 it('does not run a step again for a failed run whose worker died before it had told BullMQ', async () => {
   const { queue, work, run, step, log, keyOf } = open({ attempts: 1 });
-  await work([step('a', failing(9))]);
+  await work([step('a', failing(9))], { lockMs: 1000 });
   const { id, outcome } = await run();
   const back = shared.redis.client
     .multi()
@@ -167,7 +178,7 @@ describe('what Redis is sent and keeps', () => {
       handle: (order, { item, pass: line }) => void ((item.hold = { line }), order.trail.push(`line ${line}`)),
       compensate: (_order, { item }) => void delete item.hold,
     };
-    await work([forEach((order: Order) => order.data, [reserve]), () => false], { lockMs: 30_000 });
+    await work([forEach((order: Order) => order.data, [reserve]), () => false]);
     const cost = (length) => bytesOf(() => run(new Order(Array.from({ length }, (_, sku) => ({ sku })))));
     const [few, many] = [await cost(150), await cost(600)];
     expect(many).toBeLessThan(Math.min(few * 6, 600 * 2500));

@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { deferred } from '../../support/app';
 import { failing, Order, useRedis } from './support';
 
-const { open } = useRedis();
+const { open } = useRedis({ lockMs: 30_000 });
 const pass = () => {};
 const MONTH_MS = 31 * 86_400_000;
 const CANCELLED = { status: 'failed', error: { code: 'PW_CANCELLED' }, suppressed: [] };

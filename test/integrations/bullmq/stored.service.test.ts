@@ -4,7 +4,7 @@ import { fixture } from '../../security/support';
 import { nestedChain, storedChain } from './stored-chain';
 import { Money, Order, useRedis } from './support';
 
-const { open, shared } = useRedis();
+const { open, shared } = useRedis({ lockMs: 30_000 });
 const jobs = JSON.parse(fixture('stored/jobs.json'));
 
 it.each([

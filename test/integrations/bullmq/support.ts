@@ -23,8 +23,8 @@ export const failing =
     if (times-- > 0) throw error;
   };
 
-/** Gives a test file a Redis, and each of its tests queues of their own. */
-export function useRedis() {
+/** Gives a test file a Redis, and each of its tests queues of their own. A run that is stranded has a short lock. */
+export function useRedis({ lockMs = 400 } = {}) {
   const shared = {} as { redis: Awaited<ReturnType<typeof startRedis>> };
   beforeAll(async () => void (shared.redis = await startRedis()));
   afterAll(() => shared.redis?.close());
@@ -42,6 +42,7 @@ export function useRedis() {
     const queue = createQueue(settings);
     onTestFinished(() => queue.close());
 
+    let stranded = false;
     /** Starts a worker with an application of its own, as another process would have. */
     async function work(steps, { routes = [], app: appOptions = {}, ...workerOptions }: any = {}, on = queue) {
       const app = await start({
@@ -50,7 +51,7 @@ export function useRedis() {
         drainTimeoutMs: 50,
         ...appOptions,
       });
-      return Object.assign(await on.startWorker(app, { lockMs: 400, ...workerOptions }), { app });
+      return Object.assign(await on.startWorker(app, { lockMs: stranded ? 400 : lockMs, ...workerOptions }), { app });
     }
     /** A handler that logs each of its methods. */
     const step = (name, handle: any = () => {}, hooks: string[] = []) => ({
@@ -61,6 +62,7 @@ export function useRedis() {
     /** Runs an order on a worker until `hang` is called, and then leaves it as if that worker had died. */
     async function strand(stepsOf, order = new Order(), workerOptions = {}) {
       const reached = deferred();
+      stranded = true;
       const worker = await work(
         stepsOf(() => (reached.resolve(), new Promise(() => {}))),
         { drainTimeoutMs: 0, ...workerOptions },

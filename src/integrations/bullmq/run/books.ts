@@ -1,10 +1,11 @@
 import type { Execution } from '../../../engine/run/ledger';
 import type { RunState } from '../../../engine/run/run-state';
 import type { Stop } from '../../../engine/run/stop';
+import { logWarning } from '../../../lifecycle/logger';
 import type { Classes } from '../stored/classes';
 import { lineOf, type Journal, type Line, type Lines } from '../stored/journal';
 import { KEYS, type StoredExecution } from '../stored/lines';
-import { restoreView, storeExecution } from './executions';
+import { haveSameItems, restoreView, storeExecution } from './executions';
 import { passesOf, placeOf, type StepKeys } from './keys';
 import type { Layout, Site } from './site';
 
@@ -69,11 +70,9 @@ export class Books {
     // A step that a deadline left running is compensated if it succeeds, which must not undo its repetition.
     const place = placeOf(view);
     for (const other of this.underWay) if (placeOf(other.view) === place) this.keys.spend(other.view);
+    let debt = this.takeDoubt(view);
     this.keys.pin(view);
-    const key = this.keys.of(view);
-    let debt = this.inDoubt.get(key);
     if (debt) {
-      this.inDoubt.delete(key);
       this.owed.delete(debt.view);
       debt.view = view;
     } else {
@@ -156,7 +155,7 @@ export class Books {
     for (const debt of this.underWay) {
       const { name } = this.layout.sites[debt.line.data.step];
       const message = `${name} has outlasted its attempt. If it succeeds, only this process can compensate it.`;
-      this.root.environment.logger.warn({ runId: this.root.id, stepKey: this.keys.of(debt.view) }, message);
+      logWarning(this.root.environment.logger, message, { runId: this.root.id, stepKey: this.keys.of(debt.view) });
       this.drop(debt);
     }
   }
@@ -218,6 +217,18 @@ export class Books {
       for (const debt of staged) this.unsaved.delete(debt);
       if (settles) this.settled = this.order;
     };
+  }
+
+  /** What an earlier attempt has begun under this execution's key, if this is its repetition. */
+  private takeDoubt(view: RunState): Debt | undefined {
+    if (this.inDoubt.size === 0) return undefined;
+    const key = this.keys.of(view);
+    const debt = this.inDoubt.get(key);
+    this.inDoubt.delete(key);
+    if (!debt || haveSameItems(debt.view, view, this.classes)) return debt;
+    // A forEach that was begun anew has another item in this pass. The first stays in the books, to be compensated.
+    this.keys.spend(debt.view);
+    return undefined;
   }
 
   private create(prefix: string, view: RunState, state?: StoredExecution['state']): Debt {

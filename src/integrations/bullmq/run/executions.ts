@@ -1,6 +1,7 @@
 import type { Key } from '../../../contract/run';
 import { RunState } from '../../../engine/run/run-state';
 import type { Classes } from '../stored/classes';
+import { encode } from '../stored/encode';
 import { storable } from '../stored/format';
 import type { Line } from '../stored/journal';
 import { readFrames, storeFrames, type Frame, type StoredExecution } from '../stored/lines';
@@ -27,6 +28,18 @@ export function restoreView(line: Line<StoredExecution>, root: RunState): RunSta
     view = new RestoredView(root.environment, undefined, view, locals);
   }
   return view;
+}
+
+/** Whether two executions of one step and pass are for the same items, or for equal ones. */
+export function haveSameItems(one: RunState, other: RunState, classes: Classes): boolean {
+  const textOf = (item: unknown): string => JSON.stringify(encode(item, classes, 'item'));
+  const others = itemsOf(other);
+  return itemsOf(one).every((item, index) => item === others[index] || textOf(item) === textOf(others[index]));
+}
+
+function itemsOf(view: RunState | undefined): unknown[] {
+  if (!view) return [];
+  return view.locals && 'item' in view.locals ? [view.locals.item, ...itemsOf(view.outer)] : itemsOf(view.outer);
 }
 
 class RestoredView extends RunState {
