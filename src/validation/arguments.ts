@@ -43,22 +43,29 @@ function split(decorator: string, given: ArgumentSchemas): { schemas: (Schema | 
 function partsOf(schemas: readonly (Schema | undefined)[], indexed: boolean, parse: boolean): Part<AnyCall>[] {
   return schemas.flatMap((schema, index) => {
     if (!schema) return [];
-    const access = parse ? replacing(index) : { select: ({ args }: AnyCall) => args[index] };
-    return [{ checker: checkerOf(schema, parse), prefix: indexed ? [index] : [], ...access }];
+    const select = ({ args }: AnyCall): unknown => args[index];
+    const store = ({ args }: AnyCall, value: unknown): void => {
+      // An argument that was left out, and has no default, stays out.
+      if (value !== undefined || index < args.length) args[index] = value;
+    };
+    const part = { checker: checkerOf(schema, parse), select, prefix: indexed ? [index] : [] };
+    if (!parse) return [part];
+    // A class knows its own output when it meets it again.
+    return ['~standard' in schema ? parsingOnce({ ...part, store }) : { ...part, store }];
   });
 }
 
 /** A handler that calls `next()` again must not have the output parsed, which would apply each transform twice. */
-function replacing(index: number): Pick<Part<AnyCall>, 'select' | 'store'> {
+function parsingOnce(part: Required<Part<AnyCall>>): Part<AnyCall> {
   const latest = createKey<{ readonly given: unknown; readonly parsed: unknown }>('parsed');
-  const select = ({ args }: AnyCall, run: Run): unknown => {
+  const select = (call: AnyCall, run: Run): unknown => {
+    const value = part.select(call, run);
     const last = run.get(latest);
-    return last && Object.is(last.parsed, args[index]) ? last.given : args[index];
+    return last && Object.is(last.parsed, value) ? last.given : value;
   };
   const store = (call: AnyCall, parsed: unknown, run: Run): void => {
     run.set(latest, { given: select(call, run), parsed });
-    // An argument that was left out, and has no default, stays out.
-    if (parsed !== undefined || index < call.args.length) call.args[index] = parsed;
+    part.store(call, parsed, run);
   };
-  return { select, store };
+  return { ...part, select, store };
 }

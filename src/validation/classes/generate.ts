@@ -23,7 +23,7 @@ class Scope {
 }
 
 export function generateBuild(model: Model, helpers: Helpers<'fill' | 'addUnknown' | 'convert'>): Build | undefined {
-  const { fields, models, type } = model;
+  const { fields, models } = model;
   if (fields.length > MAX_FIELDS) return undefined;
   const scope = new Scope();
   const known = [...model.bySource.keys()].map((key) => `key !== ${scope.name(key)} && `).join('');
@@ -31,13 +31,13 @@ export function generateBuild(model: Model, helpers: Helpers<'fill' | 'addUnknow
     if (${known}Object.hasOwn(data, key)) addUnknown(model, key, object, data, walk, depth);
   }`;
   const source = `return function build(data, walk, depth) {
-    const object = ${model.isConstructible ? 'new type()' : 'model.create()'};
+    const object = new type();
     let value;
     ${fields.map((field) => fillingOf(field, model, scope)).join('\n')}
     ${models.mode.unknown === 'strip' ? '' : unknown}
     return object;
   };`;
-  return evaluate(source, { ...helpers, ...scope.values, model, models, type });
+  return evaluate(source, { ...helpers, ...scope.values, model, models, type: model.maker });
 }
 
 function fillingOf(field: Field, { models: { mode } }: Model, scope: Scope): string {

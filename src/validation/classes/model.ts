@@ -22,7 +22,7 @@ export class Model {
   /** Compiled when first needed. */
   build: Build | undefined;
   check: Check | undefined;
-  private constructs: boolean | undefined;
+  private made: (new () => Data) | undefined;
 
   constructor(
     readonly type: Class<object>,
@@ -42,27 +42,34 @@ export class Model {
   }
 
   /** Whether `new` with no arguments gives an object that can be filled. Only a check can do without. */
-  get isConstructible(): boolean {
+  private isConstructible(): boolean {
     if (this.isBare) return false;
-    if (this.constructs !== undefined) return this.constructs;
     let cause: unknown;
     try {
       const sample: object = Reflect.construct(this.type, []);
       const members = Object.values(Object.getOwnPropertyDescriptors(sample));
-      this.constructs = Object.isExtensible(sample) && members.every(({ writable }) => writable !== false);
+      if (Object.isExtensible(sample) && members.every(({ writable }) => writable !== false)) return true;
     } catch (error) {
       cause = error;
     }
-    if (this.constructs || !this.models.mode.parse) return (this.constructs ??= false);
-    this.constructs = undefined;
+    if (!this.models.mode.parse) return false;
     const fix = 'Let its constructor work with no arguments, and leave its fields writable.';
     throw invalidOption(`Parsing makes a new ${this.type.name} and then sets its fields. ${fix}`, cause);
   }
 
-  /** An instance with its defaults. */
-  create(): Data {
-    return this.isConstructible ? new (this.type as new () => Data)() : Object.create(this.type.prototype);
+  /** Makes an instance, with its defaults if it can be constructed. */
+  get maker(): new () => Data {
+    return (this.made ??= this.isConstructible() ? (this.type as new () => Data) : bareMakerOf(this.type));
   }
+
+  create(): Data {
+    return new this.maker();
+  }
+}
+
+/** V8 fills what a constructor has made faster than what `Object.create` has. */
+function bareMakerOf({ prototype }: Class): new () => Data {
+  return Object.assign(function () {}, { prototype }) as unknown as new () => Data;
 }
 
 /** The models of one schema. */
