@@ -1,5 +1,5 @@
 import { currentRun } from '../engine/run/ambient';
-import type { ScopeOwner } from '../engine/run/scope';
+import type { Scope, ScopeOwner } from '../engine/run/scope';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import type { ProviderNode } from './node';
 
@@ -11,19 +11,25 @@ export type Supplier = (holder: Holder) => unknown;
 
 /** One instance for each run. */
 export function perRun(node: ProviderNode, make: Supplier): Supplier {
+  const findOrMake = (holder: ScopeOwner): unknown => {
+    const { ledger } = holder;
+    if (ledger.closed) throw outsideRun(node, `its ${node.scope} has ended`);
+    const instances = ledger.instances!;
+    for (let at = 0; at < instances.length; at += 2) if (instances[at] === node) return instances[at + 1];
+    return keep(ledger, node, make(holder));
+  };
+  // A run's first instance takes a path that is short enough for V8 to inline into the chain.
   return (holder) => {
     if (typeof holder !== 'object') throw outsideRun(node, 'there is no run here');
     const { ledger } = holder;
-    if (ledger.closed) throw outsideRun(node, `its ${node.scope} has ended`);
-    const { instances } = ledger;
-    if (instances !== undefined) {
-      for (let at = 0; at < instances.length; at += 2) if (instances[at] === node) return instances[at + 1];
-    }
-    const instance = make(holder);
-    if (ledger.instances === undefined) ledger.instances = [node, instance];
-    else ledger.instances.push(node, instance);
-    return instance;
+    return ledger.closed || ledger.instances !== undefined ? findOrMake(holder) : keep(ledger, node, make(holder));
   };
+}
+
+function keep(scope: Scope, node: ProviderNode, instance: unknown): unknown {
+  if (scope.instances === undefined) scope.instances = [node, instance];
+  else scope.instances.push(node, instance);
+  return instance;
 }
 
 /** One instance for the outermost run and all below it. A singleton can ask `app.get` for the current one. */
