@@ -1,4 +1,3 @@
-import { STATUS_CODES } from 'node:http';
 import { invalidOption } from './options';
 import { PipeweaveError } from './pipeweave-error';
 
@@ -19,12 +18,14 @@ export class HttpError extends PipeweaveError<'PW_HTTP'> {
     if (!Number.isInteger(status) || status < 400 || status > 599) {
       throw invalidOption(`The status of an HttpError must be from 400 to 599, not ${String(status)}.`);
     }
-    super(
-      'PW_HTTP',
-      message ?? STATUS_CODES[status] ?? 'Error',
-      'cause' in options ? { cause: options.cause } : undefined,
-    );
+    super('PW_HTTP', message ?? reasonOf(status), 'cause' in options ? { cause: options.cause } : undefined);
     this.name = 'HttpError';
     this.headers = options.headers ?? {};
   }
+}
+
+function reasonOf(status: number): string {
+  // Loaded here, to keep it out of the start-up of an application that serves nothing.
+  const { STATUS_CODES } = require('node:http') as typeof import('node:http');
+  return STATUS_CODES[status] ?? 'Error';
 }

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { PipeweaveError } from '../errors/pipeweave-error';
 import type { Notes } from './notes';
 
@@ -32,6 +31,8 @@ export class Bookmark {
   /** Whether this pass had ended before the run was resumed. */
   skips(pass: number, item: unknown): boolean {
     if (this.digest !== undefined) {
+      // Loaded here, to keep it out of start-up.
+      const { createHash } = require('node:crypto') as typeof import('node:crypto');
       this.digest = createHash('sha256').update(this.digest).update(this.notes.describe(item)).digest('base64');
     }
     return pass < this.resumeAt;

@@ -77,9 +77,16 @@ export function compileChain(
   const then = compileUnwinding(unwinding, hooked, deliver);
   const fuse = <T>(options: GenerateOptions): T | undefined =>
     generate(sequence, { ...options, scope: { ...options.scope, then } });
-  const start: CompiledChain['start'] =
+  const compileStart = (): CompiledChain['start'] =>
     fuse({ parameters: 'c, r' }) ?? ((context, run) => sequence.from(context, run, then, 0));
+  // A woven method fuses a function of its own, and seldom needs this one too.
+  const start = plan.woven ? onFirstUse(compileStart) : compileStart();
   return { plan, environment, async, asyncStep, start, fuse, sync: undefined };
+}
+
+function onFirstUse(compile: () => CompiledChain['start']): CompiledChain['start'] {
+  let start: CompiledChain['start'] | undefined;
+  return (context, run) => (start ??= compile())(context, run);
 }
 
 function giveOutcome(_context: unknown, run: RunState, stop: Stop | undefined): unknown {
