@@ -13,7 +13,7 @@ export function ratio(ours, theirs) {
 
 /** Three cells of a table: the ratio, its limit, and whether it holds. */
 export function verdict({ middle, low, high }, most) {
-  const digits = (value) => value.toFixed(2);
+  const digits = (value) => (value < 0.1 ? value.toPrecision(2) : value.toFixed(2));
   const spread = low === undefined ? '' : ` (${digits(low)} to ${digits(high)})`;
   return [digits(middle) + spread, most, middle <= most ? 'met' : '**missed**'];
 }
