@@ -18,6 +18,10 @@ await build({
     cleanDir: true,
     strict: true,
     keepNames: true,
+    // Editors read them from the declaration files, and Node would only have to skip them.
+    comments: false,
+    // One character beyond ASCII makes V8 decode, and keep, the whole file at two bytes a character.
+    charset: 'ascii',
     // One chunk for the core, since a call from one chunk into another goes through a getter.
     codeSplitting: {
       groups: [

@@ -6,6 +6,8 @@ import type { ReportAbout } from './problems';
 
 /** Puts a chain's bindings in order, and reports where that cannot be done. */
 export function arrange(chain: string, bindings: readonly Binding[], report: ReportAbout): StepNode[] {
+  const [first] = bindings;
+  if (bindings.length === 1 && first.before.length + first.after.length === 0) return placed(bindings);
   const { sorted, ties, cycles } = sortItems(bindings);
   for (const tie of ties) {
     const { order } = tie[0];
@@ -21,9 +23,13 @@ export function arrange(chain: string, bindings: readonly Binding[], report: Rep
     const message = `The order, before and after of ${namesOf(cycle)} in ${chain} contradict each other. Drop one of them.`;
     report({ kind: 'order-cycle', message, involved: involve(...cycle), path }, cycle);
   }
-  return sorted.flatMap(({ node, order, reason, layer }) =>
-    node ? [{ ...node, placement: { order, reason, layer } }] : [],
-  );
+  return placed(sorted);
+}
+
+function placed(bindings: readonly Binding[]): StepNode[] {
+  return bindings
+    .filter(({ node }) => node)
+    .map(({ node, order, reason, layer }) => ({ ...node!, placement: { order, reason, layer } }));
 }
 
 /**
@@ -31,7 +37,8 @@ export function arrange(chain: string, bindings: readonly Binding[], report: Rep
  * If together they tie, each group keeps its own order and a warning says so.
  */
 export function arrangeGroups(chain: string, groups: readonly Binding[][], report: ReportAbout): StepNode[] {
-  const [tie] = groups.length > 1 ? sortItems(groups.flat()).ties : [];
+  if (groups.length <= 1) return arrange(chain, groups[0] ?? [], report);
+  const [tie] = sortItems(groups.flat()).ties;
   if (!tie) return arrange(chain, groups.flat(), report);
   const fix = 'Give each an order of its own.';
   const message = `Nothing decides the order of ${namesOf(tie)} in ${chain}, so the handlers of its tokens run before those of its class. ${fix}`;

@@ -2,7 +2,7 @@ import type { Finding, Report } from '../container/node';
 import { nameOf, type Class } from '../contract/token';
 import { nextRound } from '../decorators/by-file';
 import { declarationOf, isDeclared } from '../decorators/declarations';
-import { markAsSubclass, selvesOf } from '../decorators/replaced';
+import { markAsSubclass, replacedBy, selvesOf } from '../decorators/replaced';
 import { runningFiles } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { loadModules, scan, type Found } from '../scan/scan';
@@ -50,11 +50,16 @@ export async function discover(request: Request, report: Report, inherited: Iter
   const found = await load(sources, report);
 
   const listed = new Set(sources.flatMap((source) => listedBy(source, report)));
-  const named = new Set([...found.flatMap(({ exported }) => exported), ...listed]);
-  const all = new Set([...found.flatMap(({ exported, decorated }) => [...exported, ...decorated]), ...listed]);
-  const foreign = [...all].filter((type) => !listed.has(type) && !isDeclared(type));
-  for (const type of foreign) all.delete(type);
-  const classes = withoutDoubles(all, named, listed);
+  const named = new Set(listed);
+  const all = new Set<Class<object>>();
+  const foreign = new Set<Class<object>>();
+  for (const { exported, decorated } of found) {
+    for (const type of exported) named.add(type);
+    for (const type of [...exported, ...decorated]) (listed.has(type) || isDeclared(type) ? all : foreign).add(type);
+  }
+  for (const type of listed) all.add(type);
+  const bound = subjectsOf(all);
+  const classes = withoutDoubles(all, bound.keys(), named, listed);
 
   const roots = new Set([...inherited, ...sources.flatMap((source) => source.root ?? [])]);
   const files = new Set(found.flatMap((result) => result.files));
@@ -63,10 +68,10 @@ export async function discover(request: Request, report: Report, inherited: Iter
   const options = withImported(own.options, sources);
   const provided = (options.providers ?? []).flatMap((provider) => provider?.definition?.useClass ?? []);
   const unsure = found.flatMap((result) => result.unsure);
-  checkHeirs(taken, [...unsure, ...provided, ...classes.flatMap(subjectsOf)], report);
-  checkReloads(classes, report);
+  checkHeirs(taken, [...unsure, ...provided, ...bound.keys()], report);
+  checkReloads(bound, classes, report);
   unmarkedCopies().forEach((warning) => report(warning));
-  return { options, roots, listed, classes, foreign };
+  return { options, roots, listed, classes, foreign: [...foreign] };
 }
 
 async function load(sources: readonly Source[], report: Report): Promise<Found[]> {
@@ -99,11 +104,12 @@ function listedBy({ root, options }: Source, report: Report): Class<object>[] {
  */
 function withoutDoubles(
   all: ReadonlySet<Class<object>>,
+  bound: Iterable<Class<object>>,
   named: ReadonlySet<Class>,
   listed: ReadonlySet<Class>,
 ): Class<object>[] {
   const kept = new Set(all);
-  for (const type of [...all, ...[...all].flatMap(subjectsOf)]) {
+  for (const type of [...all, ...bound].filter(replacedBy)) {
     const originals = (selvesOf(type).slice(1) as Class<object>[]).filter(
       (original) => all.has(original) && declarationOf(original) === declarationOf(type),
     );

@@ -59,12 +59,18 @@ async function missingFrom(sources: readonly Source[], taken: Taken): Promise<{ 
   return { classes: [...classes], files: [...files] };
 }
 
-/** The classes that a handler's bindings name. */
-export function subjectsOf(handler: Class): Class<object>[] {
-  const named = declarationOf(handler)?.bindings.map(({ options }) =>
-    unwrap<unknown>(options.service ?? options.context),
-  );
-  return (named ?? []).filter((subject): subject is Class<object> => typeof subject === 'function');
+/** The classes that handlers' bindings name, each with those handlers. */
+export function subjectsOf(classes: Iterable<Class>): Map<Class<object>, Class[]> {
+  const subjects = new Map<Class<object>, Class[]>();
+  for (const handler of classes) {
+    for (const { options } of declarationOf(handler)?.bindings ?? []) {
+      const subject = unwrap<unknown>(options.service ?? options.context) as Class<object>;
+      if (typeof subject !== 'function') continue;
+      if (!subjects.has(subject)) subjects.set(subject, []);
+      subjects.get(subject)!.push(handler);
+    }
+  }
+  return subjects;
 }
 
 /**
@@ -72,8 +78,7 @@ export function subjectsOf(handler: Class): Class<object>[] {
  * subclass may be what a decorator gave in its place. `others` are classes that are named but not listed.
  */
 export function checkHeirs({ listed, named, classes }: Taken, others: readonly Class[], report: Report): void {
-  for (const type of new Set([...listed, ...others])) {
-    if (declarationOf(type)) continue;
+  for (const type of new Set([...listed, ...others].filter((each) => !declarationOf(each)))) {
     const lineage = lineageOf(type);
     const depth = lineage.findIndex((base) => declarationOf(base));
     if (depth === -1 || named.has(lineage[depth])) continue;
@@ -98,11 +103,15 @@ export function checkHeirs({ listed, named, classes }: Taken, others: readonly C
 }
 
 /** A handler whose file was not loaded again along with its service's still names the old class. */
-export function checkReloads(classes: readonly Class[], report: Report): void {
-  for (const handler of classes) {
-    for (const old of subjectsOf(handler)) {
-      const file = reloadedFileOf(old);
-      if (!file || !classes.some((type) => type !== old && type.name === old.name)) continue;
+export function checkReloads(
+  bound: ReadonlyMap<Class, readonly Class[]>,
+  classes: readonly Class[],
+  report: Report,
+): void {
+  for (const [old, handlers] of bound) {
+    const file = reloadedFileOf(old);
+    if (!file || !classes.some((type) => type !== old && type.name === old.name)) continue;
+    for (const handler of handlers) {
       const name = nameOf(handler);
       const message = `${name} is bound to the ${nameOf(old)} of an earlier load of ${file}. Load the file of ${name} again too.`;
       report({

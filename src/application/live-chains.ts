@@ -12,6 +12,8 @@ import type { BoundChain } from './chains';
 import { applyEdits, supersedes, type Edit } from './editor';
 import type { Plan } from './plan';
 
+const NO_SLOTS: ReadonlyMap<string, ChainSlot> = new Map();
+
 /** The chains of a running application, each in its slot. */
 export class LiveChains implements ChainSource {
   readonly subjects: Subjects;
@@ -50,9 +52,10 @@ export class LiveChains implements ChainSource {
     let slots = this.methods.get(subject);
     if (!slots) {
       const chains = this.plan.services.chainsOf(subject);
+      if (chains.length === 0) return NO_SLOTS;
       slots = new Map(chains.map((chain) => [chain.method!, this.open(chain)]));
       this.methods.set(subject, slots);
-      if (slots.size > 0) this.woven.add(subject.named);
+      this.woven.add(subject.named);
     }
     return slots;
   }

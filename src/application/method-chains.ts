@@ -1,7 +1,6 @@
 import { involve, type Finding } from '../container/node';
-import { nameOf, type Class } from '../contract/token';
+import { lineageOf, nameOf, type Class } from '../contract/token';
 import { declarationOf, siteOf } from '../decorators/declarations';
-import { groupBy } from '../engine/plan/group-by';
 import type { Planner, StepNode } from '../engine/plan/plan';
 import { nearestName } from '../errors/nearest-name';
 import { bodyNode } from '../weave/body';
@@ -36,13 +35,12 @@ export interface Planning {
 
 /** One chain for each method that has steps: wide handlers, decorators, its own handlers, and its body. */
 export function planMethods(attached: Attachments, planning: Planning): BoundChain[] {
-  const methods = new Set([
-    ...groupBy(attached.groups.flat(), ({ method }) => method!).keys(),
-    ...attached.decorations.keys(),
-    ...implementedBy(attached.subject).keys(),
-    ...attached.wide.keys(),
-  ]);
-  return [...methods].flatMap((method) => planMethod(attached, method, planning) ?? []);
+  const methods = new Set<string>();
+  for (const group of attached.groups) for (const { method } of group) methods.add(method!);
+  for (const byMethod of [attached.decorations, implementedBy(attached.subject), attached.wide]) {
+    for (const method of byMethod.keys()) methods.add(method);
+  }
+  return [...methods].map((method) => planMethod(attached, method, planning)).filter((chain) => chain !== undefined);
 }
 
 export function planMethod(attached: Attachments, method: string, planning: Planning): BoundChain | undefined {
@@ -52,9 +50,10 @@ export function planMethod(attached: Attachments, method: string, planning: Plan
   const groups = attached.groups
     .map((group) => group.filter((binding) => binding.method === method))
     .filter((group) => group.length > 0);
-  if (!checkBody(attached, method, groups.flat(), planning)) return undefined;
-
   const found = findMethod(subject, method);
+  if (found) checkNotListed(subject, method, planning.report);
+  else if (!checkBodyless(attached, method, groups.flat(), planning)) return undefined;
+
   const listed = implementedBy(subject).get(method);
   const signature = signatureOf(classes, method);
   const body = bodyNode(name, found && { holder: found.holder, method, async: signature.async }, siteOf(named));
@@ -126,18 +125,25 @@ function keepingSync(nodes: readonly StepNode[]): StepNode[] {
   }));
 }
 
-/** Returns whether there is a method to weave. */
-function checkBody(attached: Attachments, method: string, bindings: Binding[], { planner, report }: Planning): boolean {
+function checkNotListed({ type, named }: Subject, method: string, report: ReportAbout): void {
+  const implement = declarationOf(type)?.implement;
+  if (!implement || !Object.hasOwn(implement, method)) return;
+  const name = nameOf(named);
+  const message = `${name}.${method} is listed in implement, but it has a body. Remove one of the two.`;
+  report({ kind: 'invalid-declaration', message, involved: involve({ name, site: siteOf(named) }) });
+}
+
+/** For a method that none of the subject's classes has. Returns whether there is one to weave all the same. */
+function checkBodyless(
+  attached: Attachments,
+  method: string,
+  bindings: Binding[],
+  { planner, report }: Planning,
+): boolean {
   const { subject, constructed } = attached;
   const implemented = implementedBy(subject);
   const self = { name: nameOf(subject.named), site: siteOf(subject.named) };
   const name = `${self.name}.${method}`;
-  if (findMethod(subject, method)) {
-    if (!Object.hasOwn(declarationOf(subject.type)?.implement ?? {}, method)) return true;
-    const message = `${name} is listed in implement, but it has a body. Remove one of the two.`;
-    report({ kind: 'invalid-declaration', message, involved: involve(self) });
-    return true;
-  }
   if (implemented.has(method)) {
     // A handler that is switched off does not count: the method would return true having done nothing.
     if (bindings.some(({ node, identity }) => node ?? !planner.skips?.(identity))) return true;
@@ -146,13 +152,23 @@ function checkBody(attached: Attachments, method: string, bindings: Binding[], {
     return true;
   }
   const nearest = nearestName(method, [...methodNamesOf(subject), ...implemented.keys()]);
-  if (!constructed && !nearest) return true;
+  if (!nearest && (!constructed || mayHaveField(subject, method))) return true;
   report(unknownMethod(subject.named, method, nearest, bindings), bindings);
   return false;
 }
 
+/** A class may give the abstract method of what it provides as a field. Only its instance can confirm that. */
+function mayHaveField({ type, tokens }: Subject, method: string): boolean {
+  return tokens.length > 0 && lineageOf(type).some((owner) => Function.prototype.toString.call(owner).includes(method));
+}
+
 function implementedBy({ classes }: Subject): Map<string, 'sync' | 'async'> {
-  return new Map(classes.toReversed().flatMap((type) => Object.entries(declarationOf(type)?.implement ?? {})));
+  const implemented = new Map<string, 'sync' | 'async'>();
+  for (const type of classes.toReversed()) {
+    const implement = declarationOf(type)?.implement;
+    if (implement) for (const [method, timing] of Object.entries(implement)) implemented.set(method, timing);
+  }
+  return implemented;
 }
 
 /** Looks at descriptors, so that no getter runs. */

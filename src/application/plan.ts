@@ -152,6 +152,13 @@ export class Plan {
     return [...(this.adjustments.parent?.allBindings ?? []), this.bindings];
   }
 
+  private get hasRequestScope(): boolean {
+    return (
+      [...this.graph.nodes].some(({ scope }) => scope === 'request') ||
+      Boolean(this.adjustments.parent?.hasRequestScope)
+    );
+  }
+
   private get bound(): Binding[] {
     return [...this.bindings.byService.values(), ...this.bindings.byContext.values(), this.bindings.wide].flat();
   }
@@ -214,6 +221,7 @@ export class Plan {
   }
 
   private refuseRequestScope(report: Report): void {
+    if (!this.hasRequestScope) return;
     const used = this.graph.unhosted.flatMap((node) => [node, ...dependenciesOf(node)]);
     for (const node of new Set(used.filter(({ scope, hosted }) => scope === 'request' && !hosted))) {
       const message = `${node.name} has scope 'request', which needs ambient: true to find the request that a run is part of. Set that option, or use scope: 'run'.`;

@@ -29,6 +29,8 @@ interface Parts {
   planner(report: Report): Planner;
 }
 
+const NO_CHAINS: readonly BoundChain[] = [];
+
 /** The one place that decides which chains an instance has. */
 export class ServicePlanner {
   readonly subjects = new Subjects(
@@ -57,7 +59,7 @@ export class ServicePlanner {
         if (seen.has(node)) continue;
         seen.add(node);
         const subject = this.subjectOf(node);
-        if (subject) this.decorationsOf(subject, report);
+        if (subject?.classes.some(hasDecoratedMethods)) this.decorationsOf(subject, report);
       }
       graph.check(report);
     } while (seen.size < graph.nodes.size);
@@ -146,8 +148,9 @@ export class ServicePlanner {
     });
   }
 
-  private plan(subject: Subject, constructed: boolean, report: ReportAbout): BoundChain[] {
+  private plan(subject: Subject, constructed: boolean, report: ReportAbout): readonly BoundChain[] {
     checkCopies(subject.classes, report);
+    if (!subject.classes.some(this.mayHaveChains)) return NO_CHAINS;
     if (constructed) checkClassDecorators(subject, report);
     const attached: Attachments = {
       subject,
@@ -156,9 +159,24 @@ export class ServicePlanner {
       decorations: this.decorationsOf(subject, report),
       groups: this.boundTo(subject),
     };
-    const chains = planMethods(attached, this.planning(report));
+    const chains = planMethods(attached, this.planning(constructed ? this.sparingTokens(subject, report) : report));
     for (const chain of chains) this.attached.set(chain, attached);
     return chains;
+  }
+
+  /** Most classes have none, and start-up is spared planning those. */
+  private readonly mayHaveChains = (type: Class<object>): boolean =>
+    this.parts.sources.some(({ services, wide }) => wide.length > 0 || services.has(type)) ||
+    hasDecoratedMethods(type) ||
+    declarationOf(type)?.implement !== undefined;
+
+  /** A class works without the handlers of what it provides, so a tie among only those does not stop it. */
+  private sparingTokens(subject: Subject, report: ReportAbout): ReportAbout {
+    if (subject.tokens.length === 0) return report;
+    const own = new Set<object>(this.boundTo({ ...subject, tokens: [] }).flat());
+    const isTokens = (binding: object): boolean => !own.has(binding) && (binding as Binding).layer === 'handler';
+    return (problem, about) =>
+      report(problem.kind === 'order-tie' && about?.every(isTokens) ? { ...problem, warning: true } : problem, about);
   }
 
   private planning(report: ReportAbout): Planning {
@@ -203,14 +221,18 @@ export class ServicePlanner {
   private boundTo({ type, tokens }: Subject): Binding[][] {
     const groups: Binding[][] = [];
     for (const known of [type, ...tokens]) {
-      const taken = groups.flat();
-      const group = lineageOf(known)
-        .flatMap((ancestor) => this.parts.sources.flatMap(({ byService }) => byService.get(ancestor) ?? []))
-        // A stand-in is covered wherever its token would be.
-        .filter(({ where, method }) => !where || where(type, method!) || (known !== type && where(known, method!)))
-        .filter(
-          ({ identity, method }) => !taken.some((other) => other.identity === identity && other.method === method),
-        );
+      // A stand-in is covered wherever its token would be.
+      const applies = ({ where, method }: Binding): boolean =>
+        !where || where(type, method!) || (known !== type && where(known, method!));
+      const isTaken = ({ identity, method }: Binding): boolean =>
+        groups.some((taken) => taken.some((other) => other.identity === identity && other.method === method));
+      const group: Binding[] = [];
+      for (const ancestor of lineageOf(known)) {
+        for (const { byService } of this.parts.sources) {
+          for (const binding of byService.get(ancestor) ?? [])
+            if (applies(binding) && !isTaken(binding)) group.push(binding);
+        }
+      }
       if (group.length > 0) groups.unshift(group);
     }
     return groups;
@@ -219,6 +241,10 @@ export class ServicePlanner {
   private hasSay(type: Class<object>): boolean {
     const { sources, isService } = this.parts;
     const isBound = sources.some((bindings) => bindings.services.has(type));
-    return isBound || isService(type) || declarationOf(type) !== undefined || methodsOf(type).length > 0;
+    return isBound || isService(type) || declarationOf(type) !== undefined || hasDecoratedMethods(type);
   }
+}
+
+function hasDecoratedMethods(type: Class): boolean {
+  return methodsOf(type).length > 0;
 }

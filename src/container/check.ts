@@ -13,9 +13,14 @@ interface Registry {
 export function checkGraph(nodes: readonly ProviderNode[], registry: Registry, report: Report): void {
   if (nodes.length === 0) return;
   const pathTo = pathFinder(nodes);
-  const needs = nodes.flatMap((node) =>
-    node.needs.flatMap((need) => [{ node, need }, ...(need.transform ? [{ node, need: need.transform.need }] : [])]),
-  );
+  // A need with one provider is at fault in nothing, and nearly all are such.
+  const needs: { node: ProviderNode; need: Need }[] = [];
+  const note = (node: ProviderNode, need: Need): void => {
+    if (need.all || need.nodes.length !== 1) needs.push({ node, need });
+    if (need.transform) note(node, need.transform.need);
+  };
+  for (const node of nodes) for (const need of node.needs) note(node, need);
+  const added = new Set(nodes);
 
   for (const { node, need } of needs) {
     const { identifier } = need;
@@ -26,15 +31,16 @@ export function checkGraph(nodes: readonly ProviderNode[], registry: Registry, r
     report({ kind: 'missing-provider', message, involved: involve(node, ...missing), path: [...pathTo(node), name] });
   }
 
-  checkDuplicates(nodes, needs, registry, pathTo, report);
+  checkDuplicates(added, needs, registry, pathTo, report);
 
   const sorted = sortNodes(nodes, (cycle) => {
     const path = [...cycle, cycle[0]].map(({ name }) => name);
     const message = `${path[0]} depends on itself. Move what these share into a class of its own.`;
     report({ kind: 'dependency-cycle', message, involved: involve(...cycle), path });
   });
-  const added = new Set(nodes);
-  for (const scope of ['run', 'request'] as const) checkScope(scope, sorted, added, report);
+  for (const scope of ['run', 'request'] as const) {
+    if (sorted.some((node) => node.scope === scope)) checkScope(scope, sorted, added, report);
+  }
 }
 
 export function whyMissing(identifier: Identifier, { switchedOff }: Pick<Registry, 'switchedOff'>): string {
@@ -48,18 +54,17 @@ export function whyMissing(identifier: Identifier, { switchedOff }: Pick<Registr
 
 /** Several providers are right only for a token that is injected with `all`, and never singly. */
 function checkDuplicates(
-  nodes: readonly ProviderNode[],
+  added: ReadonlySet<ProviderNode>,
   needs: readonly { node: ProviderNode; need: Need }[],
   registry: Registry,
   pathTo: (node: ProviderNode) => string[],
   report: Report,
 ): void {
-  const added = new Set(nodes);
   const suspects = new Map<Identifier, readonly ProviderNode[]>();
-  for (const [identifier, providers] of registry.byIdentifier) {
+  registry.byIdentifier.forEach((providers, identifier) => {
     if (providers.length > 1 && providers.some((node) => added.has(node) && !node.foreign))
       suspects.set(identifier, providers);
-  }
+  });
   for (const { need } of needs) if (need.all) suspects.delete(need.identifier!);
   const single = needs.filter(({ need }) => !need.all && need.nodes.length > 1);
   for (const { need } of single) suspects.set(need.identifier!, need.nodes);

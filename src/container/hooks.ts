@@ -30,6 +30,7 @@ export function hasLifecycle(instance: unknown): boolean {
 export function disposersOf(instance: unknown): (() => unknown)[] {
   const standard = hookOf(instance, Symbol.asyncDispose) ?? hookOf(instance, Symbol.dispose);
   const named = hookOf(instance, 'dispose');
+  if (!standard && !named) return [];
   const hooks = standard === named ? [named] : [standard, named];
   return hooks.filter((hook) => hook !== undefined).map((hook) => () => hook.call(instance));
 }

@@ -236,23 +236,36 @@ export class Injector implements Host {
   private fill(node: ProviderNode, mayWait: boolean): Promise<void> | undefined {
     const cell = this.cellOf(node);
     if (cell.state === 'under way') throw tooEarly(node);
-    const done = (value: unknown): undefined => void Object.assign(cell, { state: 'ready', value });
-    const fail = (error: unknown): never => {
-      cell.state = 'absent';
-      throw error;
-    };
-    const make = (): unknown =>
-      node.make ? this.planFactory(node, mayWait)('application') : construct(this.constructionOf(node), 'application');
-
     cell.state = 'under way';
     let made: unknown;
     try {
-      made = reachesTsyringe(node) ? this.bridge.within(true, make) : make();
+      made = reachesTsyringe(node)
+        ? this.bridge.within(true, () => this.makeOnce(node, mayWait))
+        : this.makeOnce(node, mayWait);
     } catch (error) {
-      fail(error);
+      abandon(cell, error);
     }
-    return made instanceof Pending ? made.promise.then(done, fail) : done(made);
+    if (!(made instanceof Pending)) return settle(cell, made);
+    return made.promise.then(
+      (value) => settle(cell, value),
+      (error: unknown) => abandon(cell, error),
+    );
   }
+
+  private makeOnce(node: ProviderNode, mayWait: boolean): unknown {
+    if (node.make) return this.planFactory(node, mayWait)('application');
+    return construct(this.constructionOf(node), 'application');
+  }
+}
+
+function settle(cell: Cell, value: unknown): undefined {
+  cell.state = 'ready';
+  cell.value = value;
+}
+
+function abandon(cell: Cell, error: unknown): never {
+  cell.state = 'absent';
+  throw error;
 }
 
 /** Tells a factory's promise from a value that merely has a `then`. */
@@ -264,11 +277,14 @@ function isTsyringes({ foreign, injectable }: ProviderNode): boolean {
   return foreign === true || injectable === true;
 }
 
+function isOwnSingleton({ nodes, transform }: Need): boolean {
+  return !transform && nodes.length === 1 && nodes[0].scope === 'singleton' && !isTsyringes(nodes[0]);
+}
+
 /** Whether making it asks tsyringe for anything. Another singleton is made apart. */
 function reachesTsyringe(node: ProviderNode): boolean {
-  const direct = dependenciesOf(node);
-  if (direct.every(({ scope }) => scope === 'singleton')) return direct.some(isTsyringes);
-  const reached = new Set(direct);
+  if (node.needs.every(isOwnSingleton)) return false;
+  const reached = new Set(dependenciesOf(node));
   for (const other of reached) {
     if (isTsyringes(other)) return true;
     if (other.scope !== 'singleton') for (const next of dependenciesOf(other)) reached.add(next);

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { nameOf, type Class, type Identifier } from '../contract/token';
 import { declarationOf } from '../decorators/declarations';
 import { unwrap, Wanted, type Dependency } from '../decorators/dependency';
-import { selvesOf } from '../decorators/replaced';
+import { replacedBy } from '../decorators/replaced';
 import type { Delayed, Need } from './node';
 
 /** Told of a parameter that cannot be injected. `why` follows the owner's name in a sentence. */
@@ -25,8 +25,9 @@ export const parameterReaders = new Set<(owner: Class) => Record<number, unknown
 
 export function constructorNeeds(type: Class, deps: readonly Dependency[] | undefined, unknown: Unknown): Need[] {
   // A class with no constructor of its own takes what its base class does.
-  for (const [depth, owner] of constructorsOf(type).entries()) {
-    const isOwn = depth === 0;
+  const own = originalOf(type);
+  for (let owner = own; owner; owner = originalOf(Object.getPrototypeOf(owner))) {
+    const isOwn = owner === own;
     const listed = (isOwn && deps) || declarationOf(owner)?.options.deps;
     if (listed) return listedNeeds(listed, owner.length, unknown);
     const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', owner);
@@ -50,15 +51,11 @@ export function constructorNeeds(type: Class, deps: readonly Dependency[] | unde
   return [];
 }
 
-/** The class and each base that it passes its arguments on to. A proxy has its class's parameters but not its metadata. */
-function constructorsOf(type: Class): Class[] {
-  const constructors: Class[] = [];
-  for (let at = type; typeof at === 'function' && at.prototype; at = Object.getPrototypeOf(at)) {
-    const { prototype } = at;
-    at = selvesOf(at).findLast((self) => self.prototype === prototype)!;
-    constructors.push(at);
-  }
-  return constructors;
+/** Nothing above the last base. A proxy has its class's parameters but not its metadata, so that class is given. */
+function originalOf(type: Class): Class | undefined {
+  if (typeof type !== 'function' || !type.prototype) return undefined;
+  const original = replacedBy(type);
+  return original?.prototype === type.prototype ? original : type;
 }
 
 export function methodNeeds(
@@ -96,8 +93,9 @@ function reflectedNeeds(entries: readonly unknown[], required: number, unknown: 
     unknown(`has parameters, and ${cause}. Add deps: [...] to its decorator, or compile with emitDecoratorMetadata.`);
     return [];
   }
-  return Array.from({ length: Math.max(entries.length, required) }, (_, index) => {
-    const entry = entries[index];
+  const places = [...entries];
+  while (places.length < required) places.push(undefined);
+  return places.map((entry, index) => {
     const need = needOf(typeof entry === 'object' && entry !== null && 'token' in entry ? entry : { token: entry });
     const hasDefault = index >= required;
     if (need.identifier !== undefined && !VAGUE.has(need.identifier))

@@ -10,6 +10,8 @@ interface Resident {
   ticking?: boolean;
 }
 
+const NOTHING = new Set<() => unknown>();
+
 /** The instances that live as long as their application, and the calling of their hooks. */
 export class Residents {
   readonly stack = new StartStack();
@@ -22,15 +24,16 @@ export class Residents {
 
   add(name: string, instance: unknown): void {
     if (typeof instance !== 'object' || instance === null || this.disposers.has(instance)) return;
-    const left = new Set(disposersOf(instance));
+    const hooks = disposersOf(instance);
+    const left = hooks.length > 0 ? new Set(hooks) : NOTHING;
     this.disposers.set(instance, left);
-    for (const dispose of left) this.stack.push(name, () => left.delete(dispose) && dispose());
+    for (const dispose of hooks) this.stack.push(name, () => left.delete(dispose) && dispose());
     this.unstarted.push({ name, instance });
   }
 
   /** Disposes of one ahead of closing, which then does not do it again. */
   async dispose(instance: object): Promise<void> {
-    const left = this.disposers.get(instance) ?? new Set();
+    const left = this.disposers.get(instance) ?? NOTHING;
     for (const dispose of [...left].reverse()) if (left.delete(dispose)) await dispose();
   }
 

@@ -9,11 +9,11 @@ export type Decorated = Class<object> | { readonly metadata: object; readonly wh
 /** One evaluation of a file. Hot reloading makes more, and only the last counts. */
 interface Load {
   readonly decorated: Set<Decorated>;
-  /** Its entry in `require.cache`, if it has one. */
-  readonly module: object | undefined;
-  readonly modifiedMs: number | undefined;
+  /** Its entry in `require.cache`. The next two are only for a file that has none. */
+  readonly module?: object;
+  readonly modifiedMs?: number;
   /** Where its top-level code first decorated something. */
-  readonly start: string | undefined;
+  readonly start?: string;
   /** The `round` in which it last did. */
   round: number;
   /** What a scan was given for it. */
@@ -40,11 +40,16 @@ export function noteDecorated(
   let load = shared.loads.get(file);
   // Without `require.cache` to go by, a new load shows as top-level code that starts over, or that has been edited.
   const startsOver = (old: Load): boolean =>
-    place !== undefined && old.round !== shared.round && (old.start === place.position || isEdited(file, old));
+    place !== undefined &&
+    !old.module &&
+    old.round !== shared.round &&
+    (old.start === place.position() || isEdited(file, old));
   if (!load || isUncached(file, load) || startsOver(load)) {
     drop(file);
     const module = nodeRequire.cache?.[file];
-    load = { decorated: new Set(), module, modifiedMs: modifiedMsOf(file), start: place?.position, round: 0 };
+    load = module
+      ? { decorated: new Set(), module, round: 0 }
+      : { decorated: new Set(), modifiedMs: modifiedMsOf(file), start: place?.position(), round: 0 };
     shared.loads.set(file, load);
   }
   load.round = shared.round;
@@ -84,8 +89,8 @@ function isUncached(file: string, { module }: Load): boolean {
   return current !== undefined && current !== module;
 }
 
-function isEdited(file: string, { modifiedMs }: Load): boolean {
-  return modifiedMsOf(file) !== modifiedMs;
+function isEdited(file: string, { module, modifiedMs }: Load): boolean {
+  return !module && modifiedMsOf(file) !== modifiedMs;
 }
 
 function modifiedMsOf(file: string): number | undefined {

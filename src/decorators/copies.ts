@@ -29,7 +29,10 @@ export const copies = sharedByCopies('copies.1', () => new Set<Copy>()).add(THIS
 const marks = sharedByCopies('marks.1', () => new WeakMap<object, Mark[]>());
 
 export function mark(target: object, isPlain: () => boolean): void {
-  marks.set(target, [...(marks.get(target) ?? []), { copy: THIS_COPY, isPlain }]);
+  const own = { copy: THIS_COPY, isPlain };
+  const earlier = marks.get(target);
+  if (earlier) earlier.push(own);
+  else marks.set(target, [own]);
 }
 
 /** What other copies have left on it. */

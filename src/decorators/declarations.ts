@@ -7,7 +7,7 @@ import { noteDecorated } from './by-file';
 import type { Dependency } from './dependency';
 import { methodsOf } from './methods';
 import type { ProviderOptions } from './provider-options';
-import { selvesOf } from './replaced';
+import { replacedBy, selvesOf } from './replaced';
 
 export interface ComponentOptions<
   Deps extends readonly Dependency[] = readonly Dependency[],
@@ -90,9 +90,8 @@ export function checkOptions(owner: string, options: ComponentOptions, keys: rea
 export function declarationOf(type: Class): Declaration | undefined {
   const own = declarations.get(type);
   if (own || typeof type !== 'function') return own;
-  return selvesOf(type)
-    .map((self) => declarations.get(self))
-    .find(Boolean);
+  const original = replacedBy(type);
+  return original && declarationOf(original);
 }
 
 /** Whether a value is a class that carries one of our decorators, on itself or on a method. */

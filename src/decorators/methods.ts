@@ -33,6 +33,8 @@ const METADATA: symbol = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.
 /** By prototype, or by metadata object. */
 const declarations = new WeakMap<object, MethodDeclaration[]>();
 const NONE: readonly MethodDeclaration[] = [];
+/** Start-up asks about every class, and is spared that while no method has a decorator. */
+let isAnyDeclared = false;
 
 export function methodDecorator<Method>(
   decorator: string,
@@ -67,6 +69,7 @@ export function methodDecorator<Method>(
     const first = list.findIndex((other) => other.method === method);
     list.splice(first === -1 ? list.length : first, 0, { ...role, method, decorator, site });
     declarations.set(owner, list);
+    isAnyDeclared = true;
   };
 }
 
@@ -77,13 +80,13 @@ export function metadataOf(type: Class): object | undefined {
 
 /** What decorates the class's own methods. */
 export function methodsOf(type: Class): readonly MethodDeclaration[] {
-  const owner = metadataOf(type);
-  return declarations.get(type.prototype) ?? (owner && declarations.get(owner)) ?? NONE;
+  return declarations.get(type.prototype) ?? declarations.get(metadataOf(type)!) ?? NONE;
 }
 
 /** What decorates its methods, inherited ones included. An override redefines a bean or a table. */
 export function allMethodsOf(type: Class): readonly MethodDeclaration[] {
   let found = NONE;
+  if (!isAnyDeclared) return found;
   for (const ancestor of lineageOf(type)) {
     const own = methodsOf(ancestor);
     if (own.length === 0) continue;

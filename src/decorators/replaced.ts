@@ -6,7 +6,7 @@ import type { Class } from '../contract/token';
  */
 export function selvesOf(type: Class): Class[] {
   const selves = [type];
-  for (let at = replacedBy(type); at && !selves.includes(at); at = replacedBy(at)) selves.push(at);
+  for (let at = replacedBy(type); at; at = replacedBy(at)) selves.push(at);
   return selves;
 }
 
@@ -24,12 +24,12 @@ type Kinship = 'replacement' | 'subclass' | 'unknown';
 
 const kinships = new WeakMap<Class, Kinship>();
 
-function replacedBy(type: Class): Class | undefined {
+/** The class that a decorator gave this one in place of. */
+export function replacedBy(type: Class): Class | undefined {
   // A proxy, or a function that borrows the prototype.
   const { prototype } = type;
   const owner: unknown = prototype?.constructor;
-  const isBorrowed = owner !== type && typeof owner === 'function' && owner.prototype === prototype;
-  if (isBorrowed) return owner as Class;
+  if (owner !== type && typeof owner === 'function' && owner.prototype === prototype) return owner as Class;
   return kinshipOf(type) === 'replacement' ? Object.getPrototypeOf(type) : undefined;
 }
 

@@ -1,6 +1,6 @@
 import { lineageOf, type Class } from '../contract/token';
 import type { DecoratorUse } from './definition';
-import { methodsOf, WHOLE_CLASS } from './methods';
+import { allMethodsOf, methodsOf, WHOLE_CLASS } from './methods';
 
 /** A use of a decorator as it reaches one method. */
 export interface PlacedUse {
@@ -12,6 +12,7 @@ export interface PlacedUse {
 
 /** Every use on a class and its bases, with the method that it is on. */
 export function allUsesOf(type: Class): (PlacedUse & { readonly method: string })[] {
+  if (allMethodsOf(type).length === 0) return [];
   return lineageOf(type).flatMap((ancestor, depth) =>
     methodsOf(ancestor).flatMap((declared) => {
       if (declared.kind !== 'step') return [];

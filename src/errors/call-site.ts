@@ -10,6 +10,8 @@ export function formatLocation({ file, line }: SourceLocation): string {
   return `${file}:${line}`;
 }
 
+const IS_BUN = process.versions.bun !== undefined;
+
 const keepFrames = (_error: Error, frames: NodeJS.CallSite[]): NodeJS.CallSite[] => frames;
 
 type Callee = (...args: never[]) => unknown;
@@ -52,21 +54,19 @@ function isInFile(frame: NodeJS.CallSite): boolean {
 }
 
 function topLevelFrame(callee: Callee): NodeJS.CallSite | undefined {
-  if (process.versions.bun) return topLevelUnderBun(framesAbove(callee, 200));
-  let frames: NodeJS.CallSite[] = [];
+  if (IS_BUN) return topLevelUnderBun(framesAbove(callee, 200));
   // Each frame costs time, and a decorator that is applied directly is within the first few.
-  for (const limit of [6, Infinity]) {
-    frames = framesAbove(callee, limit).filter((frame) => mayBeTopLevel(frame) && !frame.isAsync());
-    if (frames.some(isTopLevel)) break;
-  }
+  const near = framesAbove(callee, 6).find((frame) => isTopLevel(frame) && !frame.isAsync());
+  if (near) return near;
+  const frames = framesAbove(callee, Infinity).filter((frame) => mayBeTopLevel(frame) && !frame.isAsync());
   return frames.find(isTopLevel) ?? frames[0];
 }
 
 /** The top-level code that has led to `callee`, through however many wrappers and compiler's helpers. */
-export function runningPlace(callee: Callee): { readonly file: string; readonly position: string } | undefined {
+export function runningPlace(callee: Callee): { readonly file: string; position(): string } | undefined {
   const frame = topLevelFrame(callee);
   const file = toPath(frame?.getFileName());
-  return frame && file ? { file, position: `${frame.getLineNumber()}:${frame.getColumnNumber()}` } : undefined;
+  return frame && file ? { file, position: () => `${frame.getLineNumber()}:${frame.getColumnNumber()}` } : undefined;
 }
 
 /** Every file whose top-level code is running now, or is awaiting what is. */
@@ -117,5 +117,5 @@ function mapToSource(frame: NodeJS.CallSite): SourceLocation | undefined {
 function toPath(name: string | null | undefined): string | undefined {
   if (!name) return undefined;
   // Bun keeps the query by which a file is imported again.
-  return name.startsWith('file:') ? fileURLToPath(name) : process.versions.bun ? name.replace(/\?[^/]*$/, '') : name;
+  return name.startsWith('file:') ? fileURLToPath(name) : IS_BUN ? name.replace(/\?[^/]*$/, '') : name;
 }

@@ -1,5 +1,4 @@
 // A decorator that wraps a method replaces the function, but the text of its class still says how it was declared.
-import tokenize from 'js-tokens';
 
 export type MethodKind = 'async' | 'generator' | 'async generator';
 
@@ -61,6 +60,8 @@ function helperIn(words: readonly Word[], depth: number): MethodKind | undefined
 }
 
 function wordsOf(source: string): Word[] {
+  // Loaded here, since most applications have no such decorator.
+  const tokenize = require('js-tokens') as typeof import('js-tokens');
   const words: Word[] = [];
   let depth = 0;
   let startsLine = false;

@@ -14,10 +14,11 @@ export interface Subject {
   readonly needed: readonly Identifier[];
 }
 
-const NONE: readonly Identifier[] = [];
+const NONE: readonly never[] = [];
 
 /** Gives one `Subject` for each combination that has chains of its own, so that a subject can be a key. */
 export class Subjects {
+  private readonly plain = new Map<Class, Subject>();
   private readonly byType = new Map<Class, Subject[]>();
 
   /** `matters` says whether a class, without its bases, has any say in a chain. */
@@ -29,11 +30,22 @@ export class Subjects {
   /** An object literal has no class worth the name, so it takes its first token's. */
   of(own: Class<object>, identifiers: readonly Identifier[]): Subject {
     // Most instances are known by their class alone, and start-up asks about each several times.
-    const others = identifiers.length === 1 && identifiers[0] === own ? NONE : [...new Set(identifiers)];
+    if (identifiers.length !== 1 || identifiers[0] !== own || this.isNeeded(own)) return this.combine(own, identifiers);
+    let subject = this.plain.get(own);
+    if (!subject) {
+      subject = { type: own, tokens: NONE, classes: lineageOf(own), needed: NONE, named: own };
+      this.plain.set(own, subject);
+    }
+    return subject;
+  }
+
+  private combine(own: Class<object>, identifiers: readonly Identifier[]): Subject {
+    const others = [...new Set(identifiers)];
     const wanted = others.filter((token) => this.counts(token));
     const type = own === Object ? (wanted[0] ?? own) : own;
     const tokens = wanted.filter((token) => !lineageOf(type).includes(token));
     const needed = [own, ...others.filter((other) => other !== own)].filter(this.isNeeded);
+    if (tokens.length + needed.length === 0 && !this.isNeeded(type)) return this.of(type, [type]);
 
     const known = this.byType.get(type) ?? [];
     const same = known.find((other) => isSameSet(other.tokens, tokens) && isSameSet(other.needed, needed));
@@ -76,9 +88,8 @@ export interface FoundMethod {
 export function findMethod({ type, tokens }: Subject, name: string): FoundMethod | undefined {
   if (name === 'constructor') return undefined;
   for (const owner of [type, ...tokens]) {
-    const descriptor = lineageOf(owner)
-      .map(({ prototype }) => Object.getOwnPropertyDescriptor(prototype, name))
-      .find(Boolean);
+    const declaring = lineageOf(owner).find(({ prototype }) => Object.hasOwn(prototype, name));
+    const descriptor = declaring && Object.getOwnPropertyDescriptor(declaring.prototype, name);
     const get = descriptor?.get;
     const body: unknown = get ? probe(get, owner) : descriptor?.value;
     if (typeof body !== 'function') continue;

@@ -181,21 +181,24 @@ export class Weaver implements Weaving {
 
   private draw(subject: Subject): Blueprint {
     const slots = this.chains.slotsOf(subject);
-    const woven = slots.size > 0;
-    const type = woven ? generateSubclass(subject, slots) : (subject.type as Blueprint['type']);
+    if (slots.size === 0) return this.drawPlain(subject);
+    const type = generateSubclass(subject, slots);
     const { prototype } = type;
     const methods = [...slots.keys()];
+    const fields = methods.filter(
+      (method) => !findMethod(subject, method) && !this.chains.isBodyless(slots.get(method)!),
+    );
     const finish = (instance: object): void => {
       // A constructor may return some other object.
       if (Object.getPrototypeOf(instance) !== prototype) this.weave(instance, identifiersOf(subject));
       else for (const method of methods) if (Object.hasOwn(instance, method)) this.uncover(instance, subject, method);
-      if (woven) this.checkFields(instance, subject);
+      for (const field of fields) if (!Object.hasOwn(instance, field)) throw lacksMethod(subject, field);
+      this.checkFields(instance, subject);
     };
-    if (!woven) return { type, woven, finish };
 
     generated.set(prototype, { by: this, subject });
     const { constructs, readsNewTarget, needsIdentity } = selfUseOf(subject.type);
-    if (!constructs && !readsNewTarget) return { type, woven, finish };
+    if (!constructs && !readsNewTarget) return { type, woven: true, finish };
     const standIn = standInFor(subject.type, type, finish);
     if (constructs) define(prototype, 'constructor', standIn);
     if (needsIdentity) {
@@ -204,7 +207,15 @@ export class Weaver implements Weaving {
       const fix = `A private static cannot be reached through that: write ${name}.#member.`;
       this.chains.warn(problemWith(subject, `${fault} ${fix}`));
     }
-    return { type: readsNewTarget ? standIn : type, woven, finish };
+    return { type: readsNewTarget ? standIn : type, woven: true, finish };
+  }
+
+  private drawPlain(subject: Subject): Blueprint {
+    const type = subject.type as Blueprint['type'];
+    const finish = (instance: object): void => {
+      if (Object.getPrototypeOf(instance) !== type.prototype) this.weave(instance, identifiersOf(subject));
+    };
+    return { type, woven: false, finish };
   }
 
   /** An instance's own property hides the woven method, whose chain would then silently never run. */
@@ -227,7 +238,7 @@ export class Weaver implements Weaving {
       const current: unknown = Reflect.get(service, method);
       if (!isOpen(service, method)) throw cannotWeave(subject, 'it is frozen or sealed');
       if (typeof current !== 'function' && !findMethod(subject, method) && !this.chains.isBodyless(slot)) {
-        throw cannotWeave(subject, `it has no method '${method}', to which a handler is bound`, 'Give it that method.');
+        throw lacksMethod(subject, method);
       }
       return { method, slot, current };
     });
@@ -291,6 +302,10 @@ function covers(theirs: Slots, ours: Slots): boolean {
       nodes.some((node) => node.step === step || (site && node.site === site));
     return flatten(plan.nodes).every((node) => node.body || !node.placement || has(node));
   });
+}
+
+function lacksMethod(subject: Subject, method: string): WiringError {
+  return cannotWeave(subject, `it has no method '${method}', to which a handler is bound`, 'Give it that method.');
 }
 
 function cannotWeave(subject: Subject, why: string, fix = 'Provide a fresh one.'): WiringError {

@@ -191,6 +191,39 @@ it("is of the user's class, to statics and in stack traces", async () => {
   expect(Ticket.issued).toBe(1);
 });
 
+it('weaves a field that gives the abstract method of what its class provides', async () => {
+  abstract class Door {
+    abstract open(): void;
+  }
+  @Service({ provides: [Door] })
+  class Hatch {
+    open = () => {};
+  }
+  @Service({ provides: [Door] })
+  class Wall {
+    reopened = false;
+  }
+  const app = await start({ components: [Hatch, deny(Door)] });
+  expect(() => app.get(Door).open()).toThrow(RejectedError);
+  expect((await problemsOf({ components: [Wall, deny(Door)] }))[0].message).toContain("no method 'open'");
+});
+
+it('only warns of a tie among the handlers of what a class provides', async () => {
+  class Door {
+    open() {}
+  }
+  @Service({ provides: [Door] })
+  class Hatch {
+    open() {}
+  }
+  const logger = quietLogger();
+  const app = await start({ components: [Hatch, note(Door, 'a', 1), note(Door, 'b', 1)], logger });
+  expect(notesOf(app.get(Door)).sort()).toEqual(['a', 'b']);
+  expect(logger.entries).toMatchObject([{ details: { kind: 'order-tie' } }]);
+  const tied = [note(Hatch, 'a', 1), note(Hatch, 'b', 1)];
+  expect(await problemsOf({ components: [Hatch, deny(Door), ...tied], logger })).toMatchObject([{ kind: 'order-tie' }]);
+});
+
 it('weaves the other object that a constructor returns', async () => {
   class Door {
     constructor() {
