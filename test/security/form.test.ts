@@ -274,6 +274,61 @@ describe('a saved request', () => {
     expect(await sees('/echo')).toBe(403);
   });
 
+  describe.each([
+    ['after', () => [form(), csrf({ except: ['/j_security_check'] })]],
+    ['before', () => [csrf({ except: ['/j_security_check'] }), form()]],
+  ])('with csrf() %s', (_where, valves) => {
+    const HTTPS = { origin: 'https://localhost' };
+    const HIDDEN = { origin: 'null', 'sec-fetch-site': 'same-origin' };
+    const credentials = new URLSearchParams({ j_username: ANA.name, j_password: ANA.password });
+
+    /** Saves a post with a good token. */
+    async function posted(headers, more = {}) {
+      const started = await site({
+        valves: valves(),
+        constraints: [...constraints, { patterns: ['/token'] }],
+        endpoints: { ...endpoints, '/token': csrfToken },
+      });
+      const token = await started.sees('/token');
+      await started.sees('/echo', { body: 'pay', headers: { ...headers, 'x-csrf-token': token }, ...more });
+      return started;
+    }
+
+    it.each([HTTPS, HIDDEN, {}])('is replayed for the browser that sent it with %j', async (headers) => {
+      const { sees, login } = await posted(headers);
+      await login('', ANA, headers);
+      expect(await sees('/echo')).toBe('POST pay');
+    });
+
+    it.each([
+      ['HTTPS', HTTPS, HTTPS, {}],
+      ['HTTPS with a hidden origin', HIDDEN, HIDDEN, {}],
+      ['HTTPS, though it was sent as if over HTTP', {}, HTTPS, {}],
+      ['HTTP from another program', { 'user-agent': 'one' }, { 'user-agent': 'other' }, {}],
+      ['HTTP from another address', {}, {}, { remoteAddress: '192.0.2.7' }],
+    ])('is not replayed for a browser that was given its session, over %s', async (_how, first, second, from) => {
+      const { cookies, stranger, logger } = await posted(first, from);
+      const cookie = /PWSESSION=\w+/.exec(cookies())![0];
+      const other = stranger();
+      await other.visit('/j_security_check', { body: credentials, headers: { ...second, cookie } });
+      expect([await other.sees('/echo'), await other.sees('/')]).toEqual(['GET ', 'ana']);
+      expect(logger.entries).toMatchObject([{ level: 'warn', message: expect.stringContaining('another browser') }]);
+    });
+
+    it("is not a sibling domain's post", async () => {
+      const { sees, login } = await posted({ origin: 'https://blog.localhost', 'sec-fetch-site': 'same-site' });
+      await login('', ANA, HTTPS);
+      expect(await sees('/echo')).toBe('GET ');
+    });
+  });
+
+  it("may be a sibling domain's post where there are no CSRF tokens", async () => {
+    const { sees, login } = await site();
+    await sees('/echo', { body: 'pay', headers: { 'sec-fetch-site': 'same-site' } });
+    await login('', ANA);
+    expect(await sees('/echo')).toBe('POST pay');
+  });
+
   it('does not get round csrf()', async () => {
     const { sees, login } = await site({ valves: [form(), csrf()] });
     await sees('/echo', { body: 'pay' });

@@ -8,7 +8,8 @@ import { sessionOf, type OpenSession } from '../../http/sessions/open-session';
 import { tokensOf } from '../../http/valves/csrf';
 import { needsRealm, ownAuthenticator } from './authenticator';
 import { rememberReturn, returnOf } from './return-cookie';
-import { replayRequest, savedRequestOf, saveRequest, type SavedRequest } from './saved-request';
+import { replayRequest, savedRequestOf, saveRequest, tokenHeadersOf, type SavedRequest } from './saved-request';
+import { markSender, senderOf } from './sender';
 
 export interface FormAuthOptions extends ValveLimits {
   /** The path, within the context, of a page whose form posts `j_username` and `j_password` to `j_security_check`. */
@@ -55,8 +56,7 @@ export function formAuth(options: FormAuthOptions): Valve {
     signingIn.delete(exchange);
     if (!known && !getsPages(exchange)) throw new HttpError(401, 'The name or the password is wrong.');
     if (!known) return show(exchange, errorPage);
-    // Saved again, because a session leaves all such things behind when its id changes.
-    if (saved && saved.method !== 'GET') await saveRequest((await sessionOf(exchange))!, saved);
+    if (saved && saved.method !== 'GET') await carryOver(exchange, saved);
     exchange.redirect(location ?? exchange.mountPath + encodePath(exchange.contextPath) + landingPage, 303);
   }
 
@@ -65,20 +65,19 @@ export function formAuth(options: FormAuthOptions): Valve {
     const request = await describe(exchange);
     if (request.method === 'GET' && !(await sessionOf(exchange)) && rememberReturn(exchange)) return;
     const session = (await exchange.session()) as OpenSession;
-    await saveRequest(session, request.method === 'GET' ? request : { ...request, csrf: tokensOf(session) });
+    if (request.method === 'GET') return saveRequest(session, request);
+    await saveRequest(session, { ...request, csrf: tokensOf(session), sender: markSender(exchange) });
   }
 
   async function describe(exchange: OpenExchange): Promise<SavedRequest> {
     const { location, method, request } = exchange;
-    // Replaying another site's post after the login would give it the cookie that the browser had withheld.
-    // One that was forwarded here has been acted on already.
-    const body =
-      isRead(exchange) || exchange.forwarded || isCrossSite(exchange) ? undefined : await exchange.bytesIfUnread();
+    const body = (await mayReplay(exchange)) ? await exchange.bytesIfUnread() : undefined;
     if (!body) return { location, method: 'GET' };
     if (body.length > savedBodyBytes) {
       throw new HttpError(413, 'This is too large to keep while you sign in. Sign in, and then send it again.');
     }
-    return { location, method, type: request.headers['content-type'], body: body.toString('base64') };
+    const type = request.headers['content-type'];
+    return { location, method, type, headers: tokenHeadersOf(exchange), body: body.toString('base64') };
   }
 
   return ownAuthenticator({
@@ -109,6 +108,26 @@ export function formAuth(options: FormAuthOptions): Valve {
       await show(exchange, loginPage);
     },
   });
+}
+
+async function mayReplay(exchange: OpenExchange): Promise<boolean> {
+  // One that was forwarded here has been acted on already.
+  if (isRead(exchange) || exchange.forwarded) return false;
+  // Replaying another site's post after the login would give it the cookie that the browser had withheld.
+  if (isCrossSite(exchange)) return false;
+  if (exchange.request.headers['sec-fetch-site'] !== 'same-site') return true;
+  // A sibling domain can plant a session whose CSRF tokens it knows, and then have the browser post one.
+  const session = await sessionOf(exchange);
+  return !session || !tokensOf(session);
+}
+
+/** Saves a post again, because a session leaves all such things behind when its id changes. */
+async function carryOver(exchange: OpenExchange, saved: SavedRequest): Promise<void> {
+  if (saved.sender === undefined || saved.sender === senderOf(exchange)) {
+    return saveRequest((await sessionOf(exchange))!, saved);
+  }
+  const details = { method: saved.method, remoteAddress: exchange.remoteAddress };
+  exchange.logger.warn(details, 'A request that was saved before a login is dropped, since another browser sent it.');
 }
 
 async function show(exchange: OpenExchange, page: string): Promise<void> {

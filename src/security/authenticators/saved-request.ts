@@ -13,13 +13,24 @@ export interface SavedRequest {
   readonly body?: string;
   /** What `csrf()` is to check it against. */
   readonly csrf?: Tokens;
+  /** Those of its headers that hold a CSRF token. */
+  readonly headers?: Readonly<Record<string, string>>;
+  /** The browser that sent it, which alone may have it replayed. */
+  readonly sender?: string;
 }
 
+const TOKEN_FORM = /^[\w-]{16}\.[\w-]{43}$/;
 const IV_BYTES = 12;
 const TAG_BYTES = 16;
 
 // A body or a query may hold a password. The key comes from the session's id, of which a store has only another hash.
 const keyOf = (session: OpenSession): Buffer => hashOf('SHA-256', 'saved request\n', session.id);
+
+/** Goes by the value, since only `csrf()` knows what its header is called. */
+export function tokenHeadersOf({ request }: OpenExchange): SavedRequest['headers'] {
+  const found = Object.entries(request.headers).find(([, value]) => TOKEN_FORM.test(String(value)));
+  return found && { [found[0]]: String(found[1]) };
+}
 
 export async function saveRequest(session: OpenSession, request: SavedRequest): Promise<void> {
   const iv = randomBytes(IV_BYTES);
@@ -58,6 +69,7 @@ export async function replayRequest(exchange: OpenExchange, session: OpenSession
   const body = Buffer.from(saved.body ?? '', 'base64');
   if (saved.csrf) honourTokens(exchange, saved.csrf);
   exchange.method = request.method = saved.method;
+  Object.assign(request.headers, saved.headers);
   request.headers['content-length'] = String(body.length);
   if (saved.type) request.headers['content-type'] = saved.type;
   // In the stream itself, so that whatever reads the body finds it.
