@@ -47,6 +47,8 @@ export function sqlRealm(options: SqlRealmOptions): Realm {
   const checker = new PasswordChecker('sqlRealm()', options, []);
   const timeoutMs = checkMs('timeoutMs', options.timeoutMs ?? 5000, 1);
   const statement = statementOf(client, options);
+  // A table with one row for each user can hold several roles only as a list.
+  const roleLists = options.roleTable === (options.userTable ?? 'users') ? 'arrays' : 'none';
   let logger = defaultLogger;
 
   async function find(asked: string, explain?: Explain): Promise<Account | undefined> {
@@ -69,7 +71,7 @@ export function sqlRealm(options: SqlRealmOptions): Realm {
       return complain('has several rows. Make the column of names unique.');
     }
     const read = stored === '' ? undefined : checker.read(stored);
-    const roles = rows.flatMap((row) => [...rolesIn(row.listed, true), ...rolesIn(row.role, false)]);
+    const roles = rows.flatMap((row) => [...rolesIn(row.listed, 'arrays and commas'), ...rolesIn(row.role, roleLists)]);
     return { principal: { name, roles }, password: read instanceof Unreadable ? complain(read.fault) : read };
   }
 

@@ -19,13 +19,14 @@ const person = (uid, more = {}) => ({
   ...more,
 });
 const group = (cn, member, more = {}) => ({ dn: groupDn(cn), objectClass: 'groupOfNames', cn, member, ...more });
+const ELSEWHERE = ['cn=admin,ou=clubs,dc=shop', 'cn=admin+ou=groups,dc=shop'];
 const TEAMS = Array.from({ length: 520 }, (_, index) => `team${index}`);
 
 // `seeAlso` stands for `memberOf`, which OpenLDAP has only with an overlay.
 const ENTRIES = [
   { dn: 'dc=shop', objectClass: ['dcObject', 'organization'], dc: 'shop', o: 'shop' },
   { dn: 'ou=groups,dc=shop', objectClass: 'organizationalUnit', ou: 'groups' },
-  person('ana', { ou: 'Büro', mail: 'desk@shop.test', seeAlso: [groupDn('Köln, Süd'), 'cn=admin,ou=clubs,dc=shop'] }),
+  person('ana', { ou: 'Büro', mail: 'desk@shop.test', seeAlso: [groupDn('Köln, Süd'), ...ELSEWHERE] }),
   person('bo', { mail: 'desk@shop.test', seeAlso: TEAMS.map(groupDn) }),
   person('hidden'),
   person('single'),
@@ -85,6 +86,12 @@ describe.each([
     expect((await login(options, 'bo')).roles).toEqual(TEAMS.toSorted());
     expect((await login({ ...options, nestedGroups: true }, 'bo')).roles).toEqual(expect.arrayContaining(TEAMS));
   });
+});
+
+it('reads escapes that are not UTF-8 as Latin-1, with a warning', async () => {
+  const { name, logger } = await login({ ...bySearch, userSearch: '(&(uid={name})(ou=B\\fcro))' });
+  expect(name).toBe('ana');
+  expect(logger.entries).toMatchObject([{ level: 'warn', message: expect.stringContaining('\\fc is not UTF-8') }]);
 });
 
 it('does not give a group the groups of a user with its name', async () => {

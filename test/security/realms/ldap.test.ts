@@ -11,7 +11,6 @@ it.each([
   [{ roleBase: 'dc=shop', roleSearch: '(&(member={dn})' }, 'must be a filter'],
   [{ userPattern: '{name}@shop.test' }, 'needs userBase and userSearch'],
   [{ userPattern: undefined, userBase: 'dc=shop', userSearch: '(uid={dn})' }, 'it has no {name}'],
-  [{ roleBase: 'dc=shop', roleSearch: '(&(member={dn})(objectSid=\\01\\ff))' }, 'is not UTF-8'],
   [{ roleBase: 'dc=shop', roleSearch: '(memberUid={name})', nestedGroups: true }, 'nestedGroups needs'],
 ])('refuses the options %j', (options, message) => {
   expect(() => ldapRealm({ url: 'ldap://127.0.0.1', userPattern: 'uid={name},dc=shop', ...options })).toThrow(message);

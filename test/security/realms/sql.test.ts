@@ -91,6 +91,13 @@ it.each([
   }
 });
 
+it.each(['{admin}', '["admin"]'])('does not take a role named %s for admin', async (role) => {
+  for (const row of [{ role }, { role: [role] }, { listed: [role] }]) {
+    const realm = sqlRealm({ query: async () => ({ rows: [{ name: 'ana', ...row }] }) });
+    expect((await realm.findUser!('ana'))!.roles).toEqual([role]);
+  }
+});
+
 it('splits text at commas only in rolesColumn', async () => {
   const realm = sqlRealm({
     query: async () => ({ rows: [{ name: 'ana', listed: 'a, b', role: 'c,d' }] }),

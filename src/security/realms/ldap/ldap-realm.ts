@@ -10,7 +10,7 @@ import { PasswordChecker } from '../../passwords/checker';
 import { Unreadable } from '../../passwords/stored-password';
 import { accountRealm, type Account } from '../accounts';
 import { Directory, loadLdap } from './directory';
-import { fillDn, fillFilter } from './names';
+import { fillDn, fillFilter, warningOfFilter } from './names';
 import { checkLdapOptions, type LdapRealmOptions } from './options';
 import { bindToSearch, nameOf, readEntry, refusalOfBind, searchUser, valuesOf } from './queries';
 import { rolesOf } from './roles';
@@ -159,7 +159,13 @@ export function ldapRealm(options: LdapRealmOptions): Realm {
   return CheckedRealm.of({
     ...accountRealm(checker, find),
     ...(passwordAttribute === undefined && { authenticate: bind, digest: undefined }),
-    start: (environment) => (logger = environment.logger),
+    start(environment) {
+      logger = environment.logger;
+      for (const option of ['userSearch', 'roleSearch'] as const) {
+        const warning = warningOfFilter(option, options[option]);
+        if (warning) logger.warn({}, warning);
+      }
+    },
     stop: () => directory.close(),
   });
 }

@@ -4,6 +4,8 @@ import { invalidOption } from '../../../errors/options';
 import { messageOf } from '../../../errors/pipeweave-error';
 import { loadLdap } from './directory';
 
+const HIGH_ESCAPES = /(\\[89a-f][\da-f])+/gi;
+
 /** As RFC 4514 says. ldapts's own `DN` puts values in quotes, which that RFC has dropped. */
 export function fillDn(pattern: string, name: string): string {
   const escaped = name.replace(/[,+"\\<>;=]|^[ #]| $/g, (character) => `\\${character.charCodeAt(0).toString(16)}`);
@@ -23,9 +25,8 @@ export function partsOf(dn: string): { attribute: string; value: string }[] {
 /** Whether an entry is `base` or lies below it, however each is spelt. */
 export function isWithin(dn: string, base: string): boolean {
   const spell = (text: string): string =>
-    partsOf(text)
-      .map((part) => JSON.stringify(part).toLowerCase())
-      .join('');
+    // Level by level, since `cn=admin+ou=groups,dc=shop` lies beside `ou=groups,dc=shop`.
+    (text.match(/(?:[^\\,]|\\.)+/gs) ?? []).map((level) => JSON.stringify(partsOf(level)).toLowerCase()).join('');
   return spell(dn).endsWith(spell(base));
 }
 
@@ -37,11 +38,17 @@ export function fillFilter(pattern: string, values: { readonly name: string; rea
 
 /** In RFC 4515 an escape is a byte of UTF-8, where ldapts takes it for a whole character. */
 function decodeEscapes(pattern: string): string {
-  return pattern.replace(/(\\[89a-f][\da-f])+/gi, (escapes) => {
+  return pattern.replace(HIGH_ESCAPES, (escapes) => {
     const bytes = Buffer.from(escapes.replaceAll('\\', ''), 'hex');
-    if (isUtf8(bytes)) return bytes.toString();
-    throw new Error(`${escapes} is not UTF-8. Write a letter as itself, and a SID in its S-1-5-… form`);
+    return isUtf8(bytes) ? bytes.toString() : escapes;
   });
+}
+
+/** Escapes that are not UTF-8 are sent as Latin-1 letters, which suits a letter but never a binary value. */
+export function warningOfFilter(option: string, pattern = ''): string | undefined {
+  const [escapes] = decodeEscapes(pattern).match(HIGH_ESCAPES) ?? [];
+  const fix = 'Write a letter as itself, and a SID in its S-1-5-… form.';
+  return escapes && `In the ${option} of ldapRealm(), ${escapes} is not UTF-8, so it is read as Latin-1. ${fix}`;
 }
 
 export function checkFilter(option: string, pattern: string): void {
