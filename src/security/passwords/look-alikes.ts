@@ -13,7 +13,7 @@ const NAME_FORMAT = "Name its format in passwordFormats, such as ['SHA-256'].";
 
 const LOOK_ALIKES: readonly LookAlike[] = [
   {
-    form: /\$\{[^{}]+\}|\{\{[^{}]+\}\}|^(#\{.+\}|\$\(.+\)|<[\w .-]+>|<%.+%>|%[A-Z_]\w+%|@[a-z_][\w.-]+@|__[A-Z\d_]+__|\$(\w*_\w*|\w*PASSW\w*|\w*SECRET))$/,
+    form: /\$\{[^{}]+\}|\{\{[^{}]+\}\}|^(#\{.+\}|\$\(.+\)|<[\w .-]+>|<%.+%>|%[A-Z_]\w+%|%env\(.+\)%|undefined|@[a-z_][\w.-]+@|__[A-Z\d_]+__|\$(env:\w+|[A-Z]{2,}|\w*_\w*|\w*PASSW\w*|\w*SECRET))$/,
     what: 'a placeholder that was not filled in',
     fix: 'Fill it in.',
   },
@@ -37,6 +37,12 @@ const LOOK_ALIKES: readonly LookAlike[] = [
   { form: /[\da-f]{32}/i, what: 'a hex digest with a label or a salt', mayBePlain: true },
   {
     form: /(^|[$:])([A-Za-z\d+/]{22,}==?|[A-Za-z\d+/]{60,})($|[$:])/,
+    what: 'a digest in base64',
+    mayBePlain: true,
+  },
+  // Without padding, or in the alphabet for URLs: SHA-256 and SHA-512, and MD5 and SHA-1 where padding marks them.
+  {
+    form: /^(?=.*[A-Z])(?=.*[a-z])([\w+/-]{42}[048AEIMQUYcgkosw]=?|[\w-]{85}[AQgw](==)?|[\w-]{22}==|[\w-]{27}=)$/,
     what: 'a digest in base64',
     mayBePlain: true,
   },
