@@ -21,7 +21,10 @@ export interface LoginFailure {
   readonly detail?: string;
   /** Only where it is known to be a user's name, since people type passwords into the wrong field. */
   readonly name?: string;
-  /** Whether this failure is the one that locks the name. */
+  /**
+   * Whether this failure is the one that locks the name.
+   * @internal
+   */
   readonly locks?: boolean;
 }
 

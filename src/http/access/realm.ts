@@ -13,7 +13,10 @@ export interface DigestAttempt {
   readonly algorithm: DigestAlgorithm;
   /** Whether the response is right for `ha1`, the lower-case hex hash of `name:realmName:password`. */
   verify(ha1: string): boolean;
-  /** Spends the nonce of a response that is right. False if the response is a copy, or its nonce is stale. */
+  /**
+   * Spends the nonce of a response that is right. False if the response is a copy, or its nonce is stale.
+   * @internal
+   */
   readonly isFresh?: () => Promise<boolean>;
 }
 
@@ -39,7 +42,10 @@ export interface Realm {
   /** Serves Digest, which needs passwords that are stored as plain text or as HA1. */
   readonly digest?: {
     algorithms(realmName: string): readonly DigestAlgorithm[];
-    /** Narrows `algorithms` by the passwords that are really stored. */
+    /**
+     * Narrows `algorithms` by the passwords that are really stored.
+     * @internal
+     */
     reach?(realmName: string): DigestReach;
     authenticate(attempt: DigestAttempt, explain?: Explain): MaybePromise<Principal | undefined>;
   };
