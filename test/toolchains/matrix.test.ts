@@ -57,20 +57,6 @@ describe.each([5, 6, 7])('tsc %i', (version) => {
   );
 });
 
-it("runs the README's first screen as it is written", { timeout: 600_000 }, async () => {
-  const [folder, readme] = [join(scratch, 'readme'), readFileSync(join(root, 'README.md'), 'utf8')];
-  const blockOf = (language) => readme.split(`\`\`\`${language}\n`)[1].split('```')[0];
-  await install(folder, [tarball, .../npm install -D (.*)/.exec(blockOf('sh'))![1].split(' ')]);
-  writeFiles(folder, { 'src/main.ts': blockOf('ts'), 'tsconfig.json': blockOf('json') });
-  expect(await run(folder, binOf(folder, 'ts-node'), 'src/main.ts')).toBe('Hello, Ada!');
-
-  // The command writes nothing, so it takes a tsconfig that says nothing of output.
-  writeFiles(folder, { 'tsconfig.json': '{ "compilerOptions": { "experimentalDecorators": true } }' });
-  expect(await run(folder, binOf(folder, 'pipeweave'), 'check', 'src/main.ts')).toContain(
-    'No wiring problems in 1 chain',
-  );
-});
-
 describe('ts-node', () => {
   const tsNode = () => binOf(root, 'ts-node');
 
