@@ -31,9 +31,12 @@ bootstrap({ scan: ['.'] }).then((app) => {
   app.get(Plain).go();
 });`;
 
-it.each([true, false])('runs on methods and classes with experimentalDecorators: %s', async (experimentalDecorators) => {
-  const compilerOptions = { experimentalDecorators, target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.CommonJS };
-  const folder = project({ 'main.js': ts.transpileModule(source, { compilerOptions }).outputText });
-  const { stdout, stderr } = await node(['main.js'], folder);
-  expect([stdout, stderr]).toEqual(['Write @Said() with its parentheses.\nmethod\nused\nclass\nalone\n', '']);
-});
+it.each([true, false])(
+  'runs on methods and classes with experimentalDecorators: %s',
+  async (experimentalDecorators) => {
+    const compilerOptions = { experimentalDecorators, target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.CommonJS };
+    const folder = project({ 'main.js': ts.transpileModule(source, { compilerOptions }).outputText });
+    const { stdout, stderr } = await node(['main.js'], folder);
+    expect([stdout, stderr]).toEqual(['Write @Said() with its parentheses.\nmethod\nused\nclass\nalone\n', '']);
+  },
+);
