@@ -1,13 +1,35 @@
 import { types } from 'node:util';
+import { involve } from '../container/node';
+import { lineageOf, nameOf, type Class } from '../contract/token';
+import { siteOf } from '../decorators/declarations';
+import type { WiringProblem } from '../errors/wiring-error';
+import { classOf, wovenOf } from './woven-objects';
 
 /** A client or a pool leads to a great many objects, and a service that matters lies near the top. */
 const MOST_OBJECTS = 500;
+
+/** Describes each instance inside `value` that has handlers and does not run them. `name` is the value's. */
+export function unwovenIn(value: object, name: string, isGuarded: (type: Class<object>) => boolean): WiringProblem[] {
+  const own = wovenOf(value)?.subject.classes ?? [];
+  const problems = new Map<Class, WiringProblem>();
+  for (const [held, path] of instancesIn(value)) {
+    const type = classOf(held);
+    if (problems.has(type) || wovenOf(held) || !isGuarded(type)) continue;
+    // What wraps another of its kind has run their handlers already.
+    if (lineageOf(type).some((base) => own.includes(base) && isGuarded(base))) continue;
+    const fix = `Let this application provide that ${nameOf(type)}, and inject it.`;
+    const message = `${name}${path} is a ${nameOf(type)} that this application did not make, so it runs no handlers. ${fix}`;
+    const involved = involve({ name: nameOf(type), site: siteOf(type) });
+    problems.set(type, { kind: 'invalid-declaration', message, involved });
+  }
+  return [...problems.values()];
+}
 
 /**
  * The instances that a value holds in its fields, also inside plain objects and collections, each with the way to it.
  * No getter or proxy trap runs.
  */
-export function instancesIn(value: object): Map<object, string> {
+function instancesIn(value: object): Map<object, string> {
   const instances = new Map<object, string>();
   const opened = new Map([[value, '']]);
   let left = MOST_OBJECTS;

@@ -12,9 +12,9 @@ export interface SelfUse {
 }
 
 const CONSTRUCTOR = /\.constructor\b(?!\.name\b)|\[['"]constructor['"]\]|[{,]\s*constructor\s*[:,}]/;
-const DIRECT = /\bnew\s*\(*\s*this\b(?!\.(?!constructor\b))|\b(?:Reflect\.construct|Object\.create)\(/;
 const ALIAS = /([\w$]+)\s*=[^;,=]*\bconstructor\b|[{,]\s*constructor\s*:\s*([\w$]+)/g;
-const NEW = /\bnew\s*\(*\s*([^\s(;,)]+)/g;
+/** What is constructed: a dotted name, or an expression in brackets. */
+const MADE = /(?:\bnew\b|\bReflect\.construct\(|\bObject\.create\()\s*(?:([\w$.]+)|\(((?:[^()]|\([^()]*\))*)\))/g;
 /** `this.#x`, or what a compiler makes of it for an older target. */
 const PRIVATE = /\bthis\.#|private\w*\)?\(this\b/i;
 
@@ -27,7 +27,7 @@ export function selfUseOf(type: Class): SelfUse {
 
 function readSelfUse(type: Class): SelfUse {
   const source = lineageOf(type).map(sourceOf).join('\n');
-  const constructs = CONSTRUCTOR.test(source) && (DIRECT.test(source) || constructsAlias(source));
+  const constructs = CONSTRUCTOR.test(source) && constructsItself(source);
   const needsIdentity = constructs && (source.includes('.constructor.#') || staticsOf(type).some(isTorn));
   return { constructs, readsNewTarget: source.includes('new.target'), needsIdentity };
 }
@@ -54,9 +54,13 @@ export function standInFor(type: Class, subclass: Constructor, finish: (instance
   });
 }
 
-function constructsAlias(source: string): boolean {
+/** Whether it constructs `this`, a constructor, or a variable that was given one. */
+function constructsItself(source: string): boolean {
   const aliases = [...source.matchAll(ALIAS)].map(([, assigned, destructured]) => assigned ?? destructured);
-  return [...source.matchAll(NEW)].some(([, made]) => aliases.includes(made) || /\bconstructor\b/.test(made));
+  return [...source.matchAll(MADE)].some(([, name, expression]) => {
+    const made = (name ?? expression).replace(/\.prototype$/, '');
+    return made === 'this' || aliases.includes(made) || /\bconstructor\b/.test(made);
+  });
 }
 
 function staticsOf(type: Class): unknown[] {
@@ -67,7 +71,7 @@ function staticsOf(type: Class): unknown[] {
 
 /** It needs the class for its private member, and the stand-in for its `new`. */
 function isTorn(value: unknown): boolean {
-  return isMethod(value) && PRIVATE.test(sourceOf(value)) && DIRECT.test(sourceOf(value));
+  return isMethod(value) && PRIVATE.test(sourceOf(value)) && constructsItself(sourceOf(value));
 }
 
 function isMethod(value: unknown): value is (...args: unknown[]) => unknown {

@@ -1,17 +1,18 @@
 import { types } from 'node:util';
-import { involve, type Report } from '../container/node';
+import type { Report } from '../container/node';
 import type { Blueprint, Weaving } from '../container/weaving';
-import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
-import { siteOf } from '../decorators/declarations';
+import { nameOf, type Class, type Identifier } from '../contract/token';
 import type { ChainSlot } from '../engine/compile/slot';
 import { flatten, type StepNode } from '../engine/plan/plan';
-import { WiringError, type WiringProblem } from '../errors/wiring-error';
+import { WiringError } from '../errors/wiring-error';
 import { boundCopiesOf } from './bound-copies';
-import { instancesIn } from './held';
+import { cannotWeave, lacksMethod, problemWith } from './faults';
+import { unwovenIn } from './held';
 import { classOfLiteral, unguardedFields } from './own-functions';
 import { selfUseOf, standInFor } from './self-construction';
 import { findMethod, identifiersOf, type Subject, type Subjects } from './subject';
 import { define, defineOwnMethod, generateSubclass, runsChain, type Slots } from './woven-members';
+import { changed, classOf, generated, restore, wovenOf, type Owner } from './woven-objects';
 
 /** What a weaver needs of its application. */
 export interface ChainSource {
@@ -27,19 +28,8 @@ export interface ChainSource {
   readonly warn: Report;
 }
 
-/** Whose chains an object runs, and which. */
-interface Woven {
-  readonly by: Weaver;
-  readonly subject: Subject;
-}
-
-/** By the prototype of each generated subclass. */
-const generated = new WeakMap<object, Woven>();
-/** Objects that were given methods of their own, with what those replaced. */
-const changed = new WeakMap<object, Woven & { readonly before: Map<string, PropertyDescriptor | undefined> }>();
-
 /** Makes one application's services run their chains. The user's classes are never changed. */
-export class Weaver implements Weaving {
+export class Weaver implements Weaving, Owner {
   private readonly blueprints = new Map<Subject, Blueprint>();
   /** The subjects whose fields have been looked at, on their first instance. */
   private readonly examined = new Set<Subject>();
@@ -75,7 +65,7 @@ export class Weaver implements Weaving {
     if (woven && woven.by !== this && !woven.by.closed) {
       // Another application takes its own methods off again when it closes. A parent closes last.
       const lasts = !changed.has(service) || this.descendsFrom(woven.by);
-      if (lasts && covers(woven.by.chains.slotsOf(woven.subject), slots)) return false;
+      if (lasts && covers(woven.by.slotsOf(woven.subject), slots)) return false;
       throw cannotWeave(subject, 'another application is using that same object');
     }
     restore(service);
@@ -89,27 +79,18 @@ export class Weaver implements Weaving {
     const known = woven?.subject.classes ?? [];
     const subject = this.subjectOf(value as object, [...known, ...tokens]);
     if (!this.chains.bindsOwn(subject) && subject.tokens.every((token) => known.includes(token))) return;
-    if (covers(woven?.by.chains.slotsOf(woven.subject) ?? new Map(), this.chains.slotsOf(subject))) return;
+    if (covers(woven?.by.slotsOf(woven.subject) ?? new Map(), this.chains.slotsOf(subject))) return;
     const fix = 'Provide one here too, or move the handlers there.';
     this.warnOf(cannotWeave(subject, "it is the parent application's", fix));
   }
 
   checkHeld(value: unknown, name: string): void {
     if (typeof value !== 'object' || value === null) return;
-    const own = wovenOf(value)?.subject.classes ?? [];
-    for (const [held, path] of instancesIn(value)) {
-      const type = classOf(held);
-      if (wovenOf(held) || !this.chains.isGuarded(type)) continue;
-      // What wraps another of its kind has run their handlers already.
-      if (lineageOf(type).some((base) => own.includes(base) && this.chains.isGuarded(base))) continue;
-      const fix = `Let this application provide that ${nameOf(type)}, and inject it.`;
-      const message = `${name}${path} is a ${nameOf(type)} that this application did not make, so it runs no handlers. ${fix}`;
-      this.chains.warn({
-        kind: 'invalid-declaration',
-        message,
-        involved: involve({ name: nameOf(type), site: siteOf(type) }),
-      });
-    }
+    unwovenIn(value, name, (type) => this.chains.isGuarded(type)).forEach((problem) => this.chains.warn(problem));
+  }
+
+  slotsOf(subject: Subject): Slots {
+    return this.chains.slotsOf(subject);
   }
 
   warnOf(error: unknown, consequence = 'Until then, handlers are skipped for it.'): void {
@@ -175,7 +156,7 @@ export class Weaver implements Weaving {
     if (message) this.chains.warn(problemWith(subject, message));
   }
 
-  private descendsFrom(other: Weaver): boolean {
+  private descendsFrom(other: Owner): boolean {
     return this.parent !== undefined && (this.parent === other || this.parent.descendsFrom(other));
   }
 
@@ -229,7 +210,7 @@ export class Weaver implements Weaving {
       throw new WiringError([problemWith(subject, message)]);
     }
     if (!isOpen(instance, method)) throw cannotWeave(subject, 'it is frozen or sealed');
-    defineOwnMethod(instance, method, this.chains.slotsOf(subject).get(method)!, own);
+    defineOwnMethod(instance, method, this.slotsOf(subject).get(method)!, own);
   }
 
   /** Gives an object that something else made methods of its own: all of them, or none. */
@@ -271,26 +252,8 @@ export class Weaver implements Weaving {
   }
 }
 
-function wovenOf(service: object): Woven | undefined {
-  return changed.get(service) ?? generated.get(Object.getPrototypeOf(service));
-}
-
-export function classOf(service: object): Class<object> {
-  const prototype = typeof service === 'function' ? null : Object.getPrototypeOf(service);
-  const type: unknown = generated.get(prototype)?.subject.type ?? prototype?.constructor;
-  return typeof type === 'function' && type.prototype ? (type as Class<object>) : Object;
-}
-
 function isOpen(service: object, method: string): boolean {
   return Object.getOwnPropertyDescriptor(service, method)?.configurable ?? Object.isExtensible(service);
-}
-
-function restore(service: object): void {
-  for (const [key, descriptor] of changed.get(service)?.before ?? []) {
-    if (descriptor) Reflect.defineProperty(service, key, descriptor);
-    else Reflect.deleteProperty(service, key);
-  }
-  changed.delete(service);
 }
 
 /** Whether `theirs` has every step that `ours` has. */
@@ -302,17 +265,4 @@ function covers(theirs: Slots, ours: Slots): boolean {
       nodes.some((node) => node.step === step || (site && node.site === site));
     return flatten(plan.nodes).every((node) => node.body || !node.placement || has(node));
   });
-}
-
-function lacksMethod(subject: Subject, method: string): WiringError {
-  return cannotWeave(subject, `it has no method '${method}', to which a handler is bound`, 'Give it that method.');
-}
-
-function cannotWeave(subject: Subject, why: string, fix = 'Provide a fresh one.'): WiringError {
-  const message = `The object given for ${nameOf(subject.named)} cannot be woven: ${why}. ${fix}`;
-  return new WiringError([problemWith(subject, message)]);
-}
-
-function problemWith({ named }: Subject, message: string): WiringProblem {
-  return { kind: 'unknown-method', message, involved: involve({ name: nameOf(named), site: siteOf(named) }) };
 }

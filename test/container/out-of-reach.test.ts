@@ -1,5 +1,5 @@
 import { Component, Pipeline, provide, reject, RejectedError } from 'pipeweave';
-import { container, injectable, instanceCachingFactory } from 'tsyringe';
+import { container, inject, injectable, instanceCachingFactory } from 'tsyringe';
 import { describe, expect, it } from 'vitest';
 import { quietLogger, start } from '../support/app';
 
@@ -60,6 +60,18 @@ describe('an instance inside what a provider gives', () => {
     app.get('teller');
     expect(warnings()).toEqual([expect.stringContaining('teller.vault is a Vault')]);
   });
+});
+
+it("warns of what a factory put into a singleton of the parent's before the application began", async () => {
+  @injectable()
+  class Teller {
+    constructor(@inject('vault') readonly vault: object) {}
+  }
+  const parent = container.createChildContainer().registerSingleton(Teller);
+  parent.register('vault', { useFactory: () => new Vault() }).resolve(Teller);
+  const { app, warnings } = await guarded({ parent });
+  app.get(Teller);
+  expect(warnings()).toEqual([expect.stringContaining('Teller.vault is a Vault')]);
 });
 
 describe('an object that cannot be woven', () => {

@@ -36,6 +36,13 @@ const COPYING = {
       return this.constructor.create();
     }
   },
+  'through its prototype': class extends Door {
+    copy() {
+      return new (Object.getPrototypeOf(this).constructor)();
+    }
+  },
+  // A transpiler would lay this out again.
+  'in minified code': new Function('D', 'return class extends D{copy(){let e=this.constructor;return new e}}')(Door),
   'through Reflect': class extends Door {
     copy() {
       return Reflect.construct(this.constructor, []);
@@ -72,6 +79,16 @@ it('keeps the statics of a class that copies itself', async () => {
   expect([Ticket.issued, constructor.prefix(), constructor.name]).toEqual([1, 'T', 'Ticket']);
   expect(Reflect.getMetadata('table', constructor)).toBe('tickets');
   expect(new Ticket() instanceof constructor).toBe(true);
+});
+
+it('leaves a class its own constructor where it constructs only other things', async () => {
+  class Registry extends Door {
+    entries() {
+      const type = this.constructor;
+      return new Map([[type, Object.create(null)]]);
+    }
+  }
+  expect((await start({ components: [deny(Registry)] })).get(Registry).constructor).toBe(Registry);
 });
 
 it('writes a static through new.target to the class', async () => {

@@ -249,6 +249,7 @@ export class Bridge {
       // A factory on the way has reached the application, which could not be foreseen.
       this.substitutes.takeOver(this.root, shared);
     }
+    this.host.inspect(shared.provider, nameOf(step.tokens.at(-1)), instance);
     return instance;
   }
 

@@ -6,7 +6,7 @@ import type { Hosted, ProviderNode } from '../../container/node';
 import { nameOf, type Class, type Identifier } from '../../contract/token';
 import { siteOf } from '../../decorators/declarations';
 import { PipeweaveError } from '../../errors/pipeweave-error';
-import { classOf } from '../../weave/weaver';
+import { classOf } from '../../weave/woven-objects';
 import { staticSlotOf, type Loader, type NestModule, type Wrapper } from './insides';
 import { scopedInstanceOf } from './request';
 
