@@ -14,7 +14,7 @@ export interface SelfUse {
 const CONSTRUCTOR = /\.constructor\b(?!\.name\b)|\[['"]constructor['"]\]|[{,]\s*constructor\s*[:,}]/;
 const ALIAS = /([\w$]+)\s*=[^;,=]*\bconstructor\b|[{,]\s*constructor\s*:\s*([\w$]+)/g;
 /** What is constructed: a dotted name, or an expression in brackets. */
-const MADE = /(?:\bnew\b|\bReflect\.construct\(|\bObject\.create\()\s*(?:([\w$.]+)|\(((?:[^()]|\([^()]*\))*)\))/g;
+const MADE = /(?:\bnew\b|\bReflect\.construct\(|\bObject\.create\()\s*([\w$.]+|\((?:[^()]|\([^()]*\))*\)[\w$.]*)/g;
 /** `this.#x`, or what a compiler makes of it for an older target. */
 const PRIVATE = /\bthis\.#|private\w*\)?\(this\b/i;
 
@@ -57,8 +57,8 @@ export function standInFor(type: Class, subclass: Constructor, finish: (instance
 /** Whether it constructs `this`, a constructor, or a variable that was given one. */
 function constructsItself(source: string): boolean {
   const aliases = [...source.matchAll(ALIAS)].map(([, assigned, destructured]) => assigned ?? destructured);
-  return [...source.matchAll(MADE)].some(([, name, expression]) => {
-    const made = (name ?? expression).replace(/\.prototype$/, '');
+  return [...source.matchAll(MADE)].some(([, expression]) => {
+    const made = expression.replace(/[()]|\.prototype$/g, '');
     return made === 'this' || aliases.includes(made) || /\bconstructor\b/.test(made);
   });
 }

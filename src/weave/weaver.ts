@@ -60,7 +60,10 @@ export class Weaver implements Weaving, Owner {
     const subject = this.subjectOf(service, [...earlier, ...tokens]);
     if (woven?.by === this && woven.subject === subject) return false;
     const slots = this.chains.slotsOf(subject);
-    if (slots.size === 0) return false;
+    if (slots.size === 0) {
+      this.checkFields(service, subject);
+      return false;
+    }
 
     if (woven && woven.by !== this && !woven.by.closed) {
       // Another application takes its own methods off again when it closes. A parent closes last.

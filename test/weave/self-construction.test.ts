@@ -36,11 +36,6 @@ const COPYING = {
       return this.constructor.create();
     }
   },
-  'through its prototype': class extends Door {
-    copy() {
-      return new (Object.getPrototypeOf(this).constructor)();
-    }
-  },
   // A transpiler would lay this out again.
   'in minified code': new Function('D', 'return class extends D{copy(){let e=this.constructor;return new e}}')(Door),
   'through Reflect': class extends Door {
@@ -79,6 +74,16 @@ it('keeps the statics of a class that copies itself', async () => {
   expect([Ticket.issued, constructor.prefix(), constructor.name]).toEqual([1, 'T', 'Ticket']);
   expect(Reflect.getMetadata('table', constructor)).toBe('tickets');
   expect(new Ticket() instanceof constructor).toBe(true);
+});
+
+it('weaves a copy that is made through the prototype of a constructed service', async () => {
+  class Copying extends Door {
+    copy() {
+      return new (Object.getPrototypeOf(this).constructor)();
+    }
+  }
+  const door = (await start({ components: [deny(Copying)] })).get(Copying);
+  expect(() => door.copy().open()).toThrow(RejectedError);
 });
 
 it('leaves a class its own constructor where it constructs only other things', async () => {
