@@ -54,6 +54,8 @@ export class Processor {
   private attempt: Attempt | undefined;
   private seat: Seat | undefined;
   private interrupted = false;
+  /** Whether an attempt has ended without hearing that the run is cancelled. */
+  private unaware = false;
   /** Whether Redis has said anything of the run since the last `poll`. */
   private heard = true;
 
@@ -67,11 +69,6 @@ export class Processor {
 
   get id(): string {
     return this.hold.id;
-  }
-
-  /** Whether this has seen that the run is cancelled. */
-  get cancelled(): boolean {
-    return this.attempt?.run.cancelled ?? false;
   }
 
   async process(): Promise<Result> {
@@ -181,6 +178,9 @@ export class Processor {
     const performing = detached(() => withinTrace(job.data.trace, () => attempt.perform(cancelled)));
     runtime.environment.activity.follow(performing);
     const { how, outcome } = await performing;
+    this.unaware = !attempt.run.cancelled;
+    // The worker's set of processors is old, and would keep all of the run alive through young collections.
+    this.attempt = undefined;
 
     const { leaving, wakeAt } = attempt.run;
     if (how === 'undone') return this.perform(newRound(stored.checkpoint.round + 1, stored.checkpoint.salt));
@@ -267,7 +267,7 @@ export class Processor {
 
   /** For a job that has just been delayed: a `cancel` that came a moment earlier could not wake it. */
   async wakeIfCancelled(): Promise<void> {
-    if (!this.attempt || this.cancelled) return;
+    if (!this.unaware) return;
     try {
       if (await this.tools.jobs.isCancelled(this.id)) await this.job.promote();
     } catch {
