@@ -7,6 +7,7 @@ import { MAX_TIMER_MS } from '../../errors/options';
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { logError, type Logger } from '../../lifecycle/logger';
 import { backoffMs } from './backoff';
+import type { LateJobs } from './late-jobs';
 import { quarantine, suspicionOf, type Seat } from './quarantine';
 import type { WorkerOptions } from './queue';
 import { loadBullMq } from './redis/connection-options';
@@ -43,6 +44,7 @@ export interface Tools {
   readonly settings: Required<WorkerOptions>;
   readonly jobs: Jobs;
   readonly writer: Writer;
+  lateJobs(): LateJobs;
   /** For an error of Redis that no run can do anything about. */
   report(error: unknown): void;
 }
@@ -115,13 +117,14 @@ export class Processor {
     const { data, progress, timestamp } = this.job;
     const stored = readStored(data, progress, this.fields, this.tools.classes);
     // BullMQ numbers the jobs that a dashboard adds from 1 in each queue, so those ids alone would share step keys.
-    return progress || this.id.startsWith('run-') ? stored : newRound(0, String(timestamp));
+    return progress || data.late || this.id.startsWith('run-') ? stored : newRound(0, String(timestamp));
   }
 
   /** Otherwise its worker has died with nothing left to do but to tell BullMQ. What has completed stays so. */
   private isRetried({ how, attempts, stalls }: Finished): boolean {
     const { attemptsMade, stalledCounter } = this.job;
-    return how !== 'completed' && (attemptsMade !== attempts || stalledCounter <= stalls);
+    if (how === 'completed' || (this.job.data.late && how !== 'stuck')) return false;
+    return attemptsMade !== attempts || stalledCounter <= stalls;
   }
 
   private async repeatAnswer(
@@ -213,6 +216,7 @@ export class Processor {
       classes,
       attempts: job.opts.attempts || 1,
       backoffMs: (failures) => backoffMs(job, failures),
+      watch: (late, ended) => this.tools.lateJobs().add(job, late, ended),
       write: (update) => {
         this.heard = true;
         return writer.save(hold, update);

@@ -6,6 +6,7 @@ import { messageOf } from '../../errors/pipeweave-error';
 import { endsWithin } from '../../lifecycle/deadline';
 import type { Logger } from '../../lifecycle/logger';
 import { Ticker } from '../../lifecycle/ticker';
+import { LateJobs } from './late-jobs';
 import { Processor, type Tools } from './processor';
 import type { Worker, WorkerOptions } from './queue';
 import { Connection } from './redis/connection';
@@ -43,6 +44,7 @@ export class QueueWorker implements Worker {
   /** Those whose jobs BullMQ is about to delay for another attempt. */
   private readonly failing = new WeakMap<Job, Processor>();
   private tickers: Ticker[] = [];
+  private lateJobs: LateJobs | undefined;
   private worker: BullWorker | undefined;
   private closing: Promise<void> | undefined;
 
@@ -55,7 +57,8 @@ export class QueueWorker implements Worker {
     this.connection = new Connection(address, 'patient', logger);
     const jobs = new Jobs(this.connection.client, name);
     const writer = new Writer(jobs, settings.concurrency);
-    this.tools = { classes, runtime, logger, settings, jobs, writer, report: (error) => this.report(error) };
+    const lateJobs = (): LateJobs => (this.lateJobs ??= detached(() => new LateJobs(this.worker!, settings.lockMs)));
+    this.tools = { classes, runtime, logger, settings, jobs, writer, lateJobs, report: (error) => this.report(error) };
     this.sweeper = new Sweeper(jobs);
     for (const keepMs of place.keepsMs) this.sweeper.meet(keepMs);
     runtime.beforeClose.add(this.close);
@@ -131,6 +134,7 @@ export class QueueWorker implements Worker {
     }
     // Not awaited: a task under way never ends while Redis is down.
     for (const ticker of this.tickers) void ticker.stop();
+    this.lateJobs?.close();
     await worker?.close(true).catch((error: unknown) => connection.report(error));
     connection.close();
     this.place.runtime.beforeClose.delete(this.close);

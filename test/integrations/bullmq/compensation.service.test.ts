@@ -1,6 +1,7 @@
-import { everyRoute, forEach, reject, retry, when } from 'pipeweave';
+import { attempt, everyRoute, forEach, reject, retry, timeout, when } from 'pipeweave';
 import { stepKey } from 'pipeweave/bullmq';
 import { describe, expect, it } from 'vitest';
+import { deferred } from '../../support/app';
 import { failing, Order, useRedis } from './support';
 
 const { open, shared } = useRedis({ lockMs: 30_000 });
@@ -83,4 +84,46 @@ it('has spent the key in Redis by the time that it starts', async () => {
   await work([retry([charge, failing(1)], { attempts: 2, backoff: { maxMs: 1 } })]);
   await run();
   expect(stored.join()).toContain('["put","spent:1",1]');
+});
+
+describe.each([
+  ['completed', (slow) => [attempt([timeout(300, [slow])], { catch: [] })], 1],
+  ['failed for good', (slow) => [timeout(300, [slow])], 1],
+  ['gone on to its next attempt', (slow) => [timeout(300, [slow])], 2],
+])('a step that is still under way when its run has %s', (_how, stepsOf, attempts) => {
+  async function setUp(refund = pass) {
+    const [tools, late, { charge, charged }] = [open({ attempts }), deferred(), payments(refund)];
+    const waits = [late.promise];
+    const steps = stepsOf({ ...charge, handle: (order, run) => charge.handle(order, run).then(() => waits.pop()) });
+    const worker = await tools.work(steps);
+    await tools.queue.waitFor(await tools.queue.submit(new Order(), { idempotencyKey: 'order 7' }));
+    const [key] = charged;
+    const bull = tools.plain();
+    const untilNoJob = () => expect.poll(() => bull.count(), { timeout: 30_000 }).toBe(0);
+    return { ...tools, steps, worker, late, charged, key, bull, untilNoJob };
+  }
+
+  it('is compensated by another worker if its own dies', async () => {
+    const { work, steps, worker, charged, key, bull } = await setUp();
+    await worker.close();
+    await work(steps);
+    await bull.promoteJobs();
+    await expect.poll(() => charged.has(key), { timeout: 30_000 }).toBe(false);
+    expect(charged.size).toBe(attempts - 1);
+  });
+
+  it('leaves no job once it has ended', async () => {
+    const { late, charged, key, bull, untilNoJob } = await setUp();
+    expect(await bull.count()).toBe(1);
+    late.resolve();
+    await untilNoJob();
+    expect(charged.has(key)).toBe(false);
+  });
+
+  it('is listed as failed if its compensate keeps throwing', async () => {
+    const { queue, late, key } = await setUp(failing(99));
+    late.resolve();
+    const remaining = async () => (await queue.failed()).flatMap(({ outcome }: any) => outcome.error.remaining ?? []);
+    await expect.poll(remaining, { timeout: 30_000 }).toMatchObject([{ stepKey: key }]);
+  });
 });

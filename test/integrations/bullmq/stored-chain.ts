@@ -1,4 +1,4 @@
-import { createKey, forEach, reject, retry, sleep, when } from 'pipeweave';
+import { createKey, forEach, reject, retry, sleep, timeout, when } from 'pipeweave';
 import { stepKey } from 'pipeweave/bullmq';
 import type { Order } from './support';
 
@@ -51,4 +51,14 @@ export function nestedChain(log: string[], at: (point: string) => unknown) {
   const decide = { name: 'decide', handle: ({ data }: Order) => (data.refuse ? reject('declined') : true) };
   const lines = forEach((order: Order) => order.data.lines, [retry([reserve, check], { attempts: 2 })], { as: LINE });
   return [tell, when(() => true, [lines, sleep((order: Order) => order.data.sleepMs ?? 0)]), decide];
+}
+
+/** The same for `fixtures/stored/late-job-2.json`. */
+export function lateChain(log: string[]) {
+  const charge = {
+    name: 'charge',
+    handle: () => new Promise<void>(() => {}),
+    compensate: ({ data }: Order, run) => void log.push(`refund ${data.includes(run.item)} ${stepKey(run)}`),
+  };
+  return [forEach((order: Order) => order.data, [timeout(300, [charge])])];
 }

@@ -1,7 +1,7 @@
 import { Queue } from 'bullmq';
 import { expect, it } from 'vitest';
 import { fixture } from '../../security/support';
-import { nestedChain, storedChain } from './stored-chain';
+import { lateChain, nestedChain, storedChain } from './stored-chain';
 import { Money, Order, useRedis } from './support';
 
 const { open, shared } = useRedis({ lockMs: 30_000 });
@@ -91,4 +91,12 @@ it.each([
     true,
     holds,
   ]);
+});
+
+it('opens a job of format 2 that stands for a step which has outlasted its run', async () => {
+  const { queue, work, log, plain } = open();
+  const { id } = await plain().add('order', JSON.parse(fixture('stored/late-job-2.json')));
+  await work(lateChain(log));
+  await queue.waitFor(id!);
+  expect(log).toEqual([`refund true ${ID}:2.1:0`]);
 });

@@ -14,9 +14,14 @@ export function checkpointOf(progress: unknown): Checkpoint | FirstCheckpoint {
 
 /** Throws if the run cannot be read here. */
 export function readStored(envelope: Envelope, progress: unknown, fields: JobFields, classes: Classes): StoredRun {
-  checkVersion(envelope, 1);
+  const { late } = Object(envelope) as Envelope;
+  checkVersion(envelope, late ? 2 : 1);
   const checkpoint = checkpointOf(progress);
   if (checkpoint.version === 1) return upgrade(envelope, checkpoint, classes);
+  if (late && checkpoint.entries === 0) {
+    const { salt, chain, entries } = late;
+    return { checkpoint: { ...checkpoint, salt, chain, entries: entries.length }, entries, replaces: true };
+  }
   const entries: string[] = [];
   for (let number = 0; number < checkpoint.entries; number++) entries.push(required(fields, FIELDS.entry + number));
   const outcome = checkpoint.finished && JSON.parse(required(fields, FIELDS.outcome));

@@ -17,6 +17,7 @@ import { notCompensated, undo } from './compensation';
 import type { DurableChain } from './durable-chain';
 import { DurableRun } from './durable-run';
 import type { Assignment } from './run-core';
+import { handOverStragglers } from './stragglers';
 
 export interface Ended {
   /**
@@ -78,7 +79,7 @@ export class Attempt {
     const { run, job, ending } = this;
     const { books } = run;
     // A step that stops at its signal needs a moment to do so, and then keeps its key.
-    if (books.hasStragglers) await nextTurn();
+    if (books.stragglers.length > 0) await nextTurn();
     books.spendStragglers();
     books.collect();
     run.concluded = true;
@@ -117,6 +118,7 @@ export class Attempt {
   private async complete(stop: Stop | undefined): Promise<Stop | undefined> {
     const { run } = this;
     await this.unwind(stop, 'all', this.chain.tail);
+    if (run.books.stragglers.length > 0) await handOverStragglers(run);
     this.keepContext();
     const { handler, suppressed, value } = run.outcome as Outcome & { ok: true };
     // The usual run has nothing to add to its last checkpoint, and saves a call.
@@ -137,7 +139,7 @@ export class Attempt {
     const { run } = this;
     this.how = 'again';
     await this.unwind(stop, 'of step', []);
-    run.books.disownStragglers();
+    await handOverStragglers(run);
     run.checkpoints.rewind();
     await run.saver.save();
     return stop;
@@ -156,6 +158,7 @@ export class Attempt {
     const stop =
       stuck.length > 0 ? failure(notCompensated(run, stuck, cause), books.executionOf(stuck[0]).step.name) : cause;
     await this.unwind(stop, 'all', ending?.told ? [] : this.chain.tail);
+    await handOverStragglers(run);
     this.keepContext();
     if (stuck.length > 0) {
       // As a retry will find it.
@@ -204,7 +207,6 @@ export class Attempt {
   /** Without it, a look-up gives the context of the last checkpoint. */
   private keepContext(): void {
     const { run } = this;
-    run.books.disownStragglers();
     try {
       run.checkpoints.finish();
     } catch (error) {

@@ -1,7 +1,6 @@
 import type { Execution } from '../../../engine/run/ledger';
 import type { RunState } from '../../../engine/run/run-state';
 import type { Stop } from '../../../engine/run/stop';
-import { logWarning } from '../../../lifecycle/logger';
 import type { Classes } from '../stored/classes';
 import { lineOf, type Journal, type Line, type Lines } from '../stored/journal';
 import { KEYS, type StoredExecution } from '../stored/lines';
@@ -21,6 +20,8 @@ export interface Debt {
   inherited?: boolean;
   /** Whether it is on a list that is being compensated. */
   claimed?: boolean;
+  /** Told, when its handler has ended, whether that has left nothing to compensate. */
+  onEnd?: (settled: boolean) => void;
 }
 
 /**
@@ -56,8 +57,9 @@ export class Books {
     this.restoreOwed();
   }
 
-  get hasStragglers(): boolean {
-    return this.underWay.size > 0;
+  /** Once no step is awaited any more, those that are still under way. */
+  get stragglers(): Debt[] {
+    return [...this.underWay];
   }
 
   /** Those whose `compensate` has been given up. */
@@ -87,6 +89,7 @@ export class Books {
   /** For when that handler has ended, and its execution has been collected. */
   end(debt: Debt, stop: Stop | undefined): void {
     this.underWay.delete(debt);
+    debt.onEnd?.(stop?.unsuccessful || !this.owed.has(debt.view));
     if (debt.line.data.state !== 'begun') return;
     // A repetition that throws does not say that the first call had no effect.
     if (debt.inherited && stop?.kind === 'fail') this.inDoubt.set(this.keys.of(debt.view), debt);
@@ -148,16 +151,6 @@ export class Books {
   /** For when no step is awaited any more. */
   spendStragglers(): void {
     for (const { view } of this.underWay) this.keys.spend(view);
-  }
-
-  /** Leaves the steps that outlast the attempt to this process, which compensates each if it succeeds. */
-  disownStragglers(): void {
-    for (const debt of this.underWay) {
-      const { name } = this.layout.sites[debt.line.data.step];
-      const message = `${name} has outlasted its attempt. If it succeeds, only this process can compensate it.`;
-      logWarning(this.root.environment.logger, message, { runId: this.root.id, stepKey: this.keys.of(debt.view) });
-      this.drop(debt);
-    }
   }
 
   /** Those that are to be compensated in a state, or in any, last first. */

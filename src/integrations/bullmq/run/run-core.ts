@@ -4,7 +4,15 @@ import type { Environment } from '../../../engine/run/environment';
 import { RunState } from '../../../engine/run/run-state';
 import { messageOf, PipeweaveError } from '../../../errors/pipeweave-error';
 import type { Classes } from '../stored/classes';
-import { VERSION, type Checkpoint, type Envelope, type Finished, type StoredRun, type Update } from '../stored/format';
+import {
+  VERSION,
+  type Checkpoint,
+  type Envelope,
+  type Finished,
+  type Late,
+  type StoredRun,
+  type Update,
+} from '../stored/format';
 import type { Journal } from '../stored/journal';
 import { KEYS } from '../stored/lines';
 import { Books } from './books';
@@ -28,10 +36,13 @@ export interface Assignment {
   backoffMs(failures: number): number;
   /** Gives whether the run has been cancelled. Throws if it is no longer this worker's. */
   write(update: Update): Promise<boolean>;
+  /** Has a step that outlasts the attempt compensated, unless `ended` says that this process has seen to it. */
+  watch(late: Late, ended: Promise<boolean>): Promise<void>;
 }
 
 /** The root of a durable run: the parts of its state, and the ways in which it can be stopped from outside. */
 export class RunCore extends RunState {
+  readonly salt: string | undefined;
   readonly journal: Journal;
   readonly keys: StepKeys;
   readonly books: Books;
@@ -59,14 +70,15 @@ export class RunCore extends RunState {
 
   constructor(
     environment: Environment,
-    private readonly layout: Layout,
+    readonly layout: Layout,
     readonly job: Assignment,
   ) {
     super(environment, new Canceller());
     const { id, envelope, stored, journal, classes } = job;
     const { round, salt = envelope.salt } = stored.checkpoint;
     const { ledger } = this;
-    ledger.id = round === 0 ? id : `${id}.${round}`;
+    ledger.id = envelope.late?.runId ?? (round === 0 ? id : `${id}.${round}`);
+    this.salt = salt;
     this.journal = journal;
     this.keys = new StepKeys(salt === undefined ? ledger.id : `${ledger.id}:${salt}`, journal);
     this.books = new Books(this, layout, journal, this.keys, classes);

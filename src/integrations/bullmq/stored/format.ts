@@ -10,12 +10,24 @@ export const VERSION = 2;
 
 /** A job's data. It never changes. */
 export interface Envelope {
-  readonly version: 1;
+  /** 2 only with `late`, since a worker that does not know that must not run the job. */
+  readonly version: 1 | 2;
   readonly context: Encoded;
   /** Tells its step keys from those of other runs with the same idempotency key, and so the same id. */
   readonly salt?: string;
   /** What OpenTelemetry's propagator wrote. */
   readonly trace?: Readonly<Record<string, string>>;
+  readonly late?: Late;
+}
+
+/** What a job needs that is no run of its own, but compensates a step which has outlasted one. */
+export interface Late {
+  /** These two begin that run's step keys. */
+  readonly runId: string;
+  readonly salt?: string;
+  readonly chain: string;
+  /** The journal that it begins with. */
+  readonly entries: readonly string[];
 }
 
 /** A job's progress: the little that is written whole each time. The rest is in the run's journal. */
