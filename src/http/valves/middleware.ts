@@ -3,11 +3,12 @@ import { finish, type Verdict } from '../../contract/verdict';
 import { andThen, isThenable, type MaybePromise } from '../../engine/run/maybe-async';
 import { HttpError } from '../../errors/http-error';
 import { checkFlag, invalidOption } from '../../errors/options';
-import { logError } from '../../lifecycle/logger';
+import { defaultLogger, logError } from '../../lifecycle/logger';
 import { whenClosed } from '../exchange/closing';
 import { flush, isEventStream } from '../exchange/event-stream';
 import type { Exchange, ExchangeInsides } from '../exchange/exchange';
 import { valveBase, type Valve, type ValveLimits } from '../exchange/valve';
+import { encodePath } from '../mapping/path';
 import { dressAsExpress } from './express';
 import { catchingLate } from './late-errors';
 import { followProxies, watchSubscriptions } from './proxies';
@@ -20,7 +21,7 @@ export type Middleware<Request = IncomingMessage, Response = ServerResponse> = (
 ) => unknown;
 
 export interface MiddlewareOptions extends ValveLimits {
-  /** Default true: a throw in one of its callbacks fails the request, not the process. It slows every promise. */
+  /** Default true: a throw in one of its callbacks fails the request, not the process. */
   readonly catchLateErrors?: boolean;
 }
 
@@ -53,13 +54,20 @@ export function fromMiddleware<Request extends IncomingMessage, Response extends
     ...base,
     name: middleware.name || 'middleware',
     handle(given: Exchange) {
-      const exchange = given as RoutedExchange;
+      const exchange = 'checkRewritten' in given ? (given as RoutedExchange) : routed(given);
       return andThen(exchange.checkRewritten(), (refusal) => {
         if (refusal || exchange.answered) return refusal;
         return new MiddlewareCall(exchange).start(middleware as Middleware, catchLate);
       });
     },
   };
+}
+
+/** An exchange that a test has made has only the public members, and no constraints to hold a rewrite to. */
+function routed(exchange: Exchange): RoutedExchange {
+  const middlewareUrl = (encodePath(exchange.path) || '/') + (exchange.request.url ?? '').replace(/^[^?]*/, '');
+  const members = { middlewareUrl, logger: defaultLogger, rewrite() {}, checkRewritten() {} };
+  return Object.assign(Object.create(exchange), members);
 }
 
 type Ending = { readonly type: 'next' | 'answered' } | { readonly type: 'failed'; readonly error: unknown };
@@ -90,7 +98,7 @@ class MiddlewareCall {
     const call = (): unknown =>
       middleware(request, response, (error) => (error ? fail(error) : this.settle({ type: 'next' })));
     try {
-      const returned = catchLate ? catchingLate(call, fail) : call();
+      const returned = catchLate ? catchingLate(call, [request, response], fail) : call();
       if (isThenable(returned)) void Promise.resolve(returned).then(undefined, fail).finally(unsubscribe);
     } catch (error) {
       fail(error);

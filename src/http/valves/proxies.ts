@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { ClientRequest, type IncomingMessage } from 'node:http';
 import { pipeline, type Duplex } from 'node:stream';
+import { invalidOption } from '../../errors/options';
 import { alreadyRead } from '../exchange/body';
 import { isClosed } from '../exchange/closing';
 import type { ExchangeInsides } from '../exchange/exchange';
@@ -16,12 +17,14 @@ export const UNCHECKED_LISTENER =
 export function followProxies(exchange: ExchangeInsides): void {
   const { request, upgrading } = exchange;
   const usedUp = request.readableEnded && request.readableDidRead;
-  if ((!upgrading && !usedUp) || Object.hasOwn(request, 'pipe')) return;
+  const isHandshake = request.headers.upgrade !== undefined;
+  if ((!isHandshake && !usedUp) || Object.hasOwn(request, 'pipe')) return;
   const pipe = request.pipe.bind(request);
   request.pipe = (destination, options) => {
     if (destination instanceof ClientRequest) {
       if (upgrading) joinIfAccepted(upgrading, destination);
-      else refuseIfEmpty(exchange, destination);
+      else if (isHandshake) refuseIfAccepted(exchange, destination);
+      if (usedUp) refuseIfEmpty(exchange, destination);
     }
     return pipe(destination, options);
   };
@@ -37,6 +40,16 @@ function joinIfAccepted(upgrading: Upgrade, outgoing: ClientRequest): void {
     behind.unshift(head);
     // Either side may hang up, and pipeline then closes the other.
     pipeline(upgrading.socket, behind, upgrading.socket, () => {});
+  });
+}
+
+/** Another server has handed the handshake over as an ordinary request, and has kept its socket. */
+function refuseIfAccepted(exchange: ExchangeInsides, outgoing: ClientRequest): void {
+  if (outgoing.listenerCount('upgrade') > 0) return;
+  outgoing.once('upgrade', (_answer, behind: Duplex) => {
+    behind.destroy();
+    const fix = "Give its 'upgrade' event to server.upgradeListener, or mount the proxy on that server itself.";
+    reportError(exchange, invalidOption(`A proxy cannot carry a WebSocket whose socket another server holds. ${fix}`));
   });
 }
 

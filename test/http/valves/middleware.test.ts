@@ -1,4 +1,6 @@
 import { execFile } from 'node:child_process';
+import { IncomingMessage, ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import express from 'express';
@@ -72,26 +74,88 @@ it('logs what middleware throws after it has passed the request on', async () =>
   expect([await text('/'), logger.entries[0].details.err.message]).toEqual(['ok', 'afterwards']);
 });
 
-it('fails the request and not the process when a callback of middleware throws, but hides no other crash', async () => {
-  const program = `
-    const { createServer, fromMiddleware } = require('pipeweave/http');
-    const fail = (message) => () => { throw new Error(message); };
-    const on = (path, middleware) => fromMiddleware(middleware, { patterns: [path] });
-    const valves = [
-      on('/timer', () => void setTimeout(fail('timer'))),
-      on('/promise', () => void Promise.resolve().then(fail('promise'))),
-      on('/', (request, response, next) => setImmediate(next)),
-    ];
-    const logger = { ...console, error: ({ err }) => console.log(err.message) };
-    const server = createServer({ logger, valves, contexts: [{ endpoints: { '/': () => void setTimeout(fail('own')) } }] });
-    server.start().then(async () => {
-      for (const path of ['/timer', '/promise']) console.log((await server.inject(path)).status);
-      await server.inject('/endpoint');
-    });`;
-  await expect(promisify(execFile)(process.execPath, ['-e', program], { cwd: root })).rejects.toMatchObject({
-    stdout: 'timer\n500\npromise\n500\n',
-    stderr: expect.stringContaining('Error: own'),
+describe('a late throw', () => {
+  const run = (before: string, after: string) => {
+    const program = `
+      const { createServer, fromMiddleware } = require('pipeweave/http');
+      const fail = (message) => () => { throw new Error(message); };
+      ${before}
+      const throwers = {
+        timer: () => void setTimeout(fail('timer')),
+        promise: () => void Promise.resolve().then(fail('promise')),
+        file: () => require('node:fs').stat('.', fail('file')),
+        data: (request) => void request.on('data', fail('data')),
+        end: (request) => void request.resume().once('end', async () => fail('end')()),
+        finish: (request, response, next) => next(void response.on('finish', fail('finish'))),
+      };
+      const valves = Object.entries(throwers).map(([name, one]) => fromMiddleware(one, { patterns: ['/' + name] }));
+      valves.push(fromMiddleware((request, response, next) => setImmediate(next)));
+      const endpoints = { '/finish': () => 'ok', '/own': () => void setTimeout(fail('own')) };
+      const logger = { ...console, error: ({ err }) => console.log(err.message) };
+      const server = createServer({ port: 0, logger, valves, contexts: [{ endpoints }] });
+      // The body is sent only once it is asked for, so it reaches listeners from the socket.
+      const post = (path) => new Promise((resolve) => {
+        const target = { host: '127.0.0.1', port: server.port, path, method: 'POST', agent: false };
+        const request = require('node:http').request({ ...target, headers: { expect: '100-continue' } }, resolve);
+        request.on('continue', () => request.end('body')).on('error', () => {});
+      });
+      server.start().then(async () => {
+        for (const name in throwers) console.log((await post('/' + name)).resume().statusCode);
+        ${after}
+        await server.inject('/own');
+      });`;
+    return promisify(execFile)(process.execPath, ['-e', program], { cwd: root });
+  };
+  const CAUGHT = 'timer\n500\npromise\n500\nfile\n500\ndata\n500\nend\n500\nfinish\n200\n';
+
+  it('fails the request and not the process, but hides no other crash', async () => {
+    await expect(run('', '')).rejects.toMatchObject({ stdout: CAUGHT, stderr: expect.stringContaining('Error: own') });
   });
+
+  it("leaves every other error to the process's own listeners", async () => {
+    const listen = `for (const name of ['uncaughtException', 'unhandledRejection'])
+      process.on(name, ({ message }) => server.stop().then(() => console.log('heard', message)));`;
+    const capture = 'process.setUncaughtExceptionCaptureCallback(null);';
+    expect((await run(listen, capture)).stdout).toBe(`${CAUGHT}heard own\n`);
+  });
+});
+
+it('lets middleware remove its listeners, and removes those that it added once', async () => {
+  const listen = (request, response) => {
+    const heard = vi.fn();
+    request.on('a', heard).once('b', heard).once('c', heard).off('a', heard).off('b', heard);
+    for (const name of ['a', 'b', 'c', 'c']) request.emit(name, name);
+    response.json([heard.mock.calls, ['a', 'b', 'c'].map((name) => request.listenerCount(name))]);
+  };
+  expect(await (await serve({ valves: [fromMiddleware(listen)] })).text('/')).toBe('[[["c"]],[0,0,0]]');
+});
+
+it.each(['', '/100%', 'relative'])('does not follow a rewrite to %j', async (url) => {
+  const spoil = fromMiddleware((request, _response, next) => {
+    request.url = url;
+    next();
+  });
+  expect(await (await serve({ contexts: [{ valves: [spoil, tellUrl] }] })).text('/page')).toBe('/page');
+});
+
+it('takes an exchange that a test has made', async () => {
+  const request = Object.assign(new IncomingMessage(new Socket()), { url: '/shop/cart?a=1' });
+  const seen: unknown[] = [];
+  const valve = fromMiddleware(({ url }, _response, next) => next(void seen.push(url)));
+  await valve.handle({ request, response: new ServerResponse(request), path: '/cart' });
+  expect([seen, request.url]).toEqual([['/cart?a=1'], '/shop/cart?a=1']);
+});
+
+it('lets go of the events behind a proxy on a stop', async () => {
+  const closed = vi.fn();
+  const behind = await upstream((_request, response) => {
+    response.on('close', closed).writeHead(200, { 'Content-Type': 'text/event-stream' }).write(':\n\n');
+  });
+  const { url, server } = await serve({ valves: [fromMiddleware(createProxyMiddleware({ target: behind.url }))] });
+  const response = await fetch(url);
+  await server.stop();
+  expect(await response.text()).toBe(':\n\n');
+  await vi.waitFor(() => expect(closed).toHaveBeenCalled(), 10_000);
 });
 
 describe.each(['its own', 'another'])('on %s server', (whose) => {
