@@ -31,6 +31,9 @@ import {
 
 export const CONTAINER_KEYS = ['valves', 'sessions', 'realm', 'onLogin', 'formatError', 'ignoreTrailingSlash'];
 
+/** How much of `drainTimeoutMs` a stop gives to event streams that answer a POST. They may never end. */
+const EVENT_STREAMS_SHARE = 0.1;
+
 /** What a container takes from the one above it. */
 export interface Surroundings {
   readonly logger: Logger;
@@ -200,7 +203,15 @@ export abstract class BaseContainer implements Container, Surroundings {
   }
 
   protected async drain(): Promise<void> {
-    await this.outwaitRequests();
+    const drained = this.outwaitRequests();
+    // An endpoint may be waiting for its socket to close.
+    this.closeSockets();
+    const cutting = setInterval(() => {
+      this.closeSockets();
+      for (const exchange of this.ownLasting()) exchange.cutEventStream();
+    }, this.drainTimeoutMs * EVENT_STREAMS_SHARE);
+    await drained;
+    clearInterval(cutting);
     for (const exchange of this.ownLasting()) exchange.closeUpgraded();
   }
 
@@ -243,6 +254,10 @@ export abstract class BaseContainer implements Container, Surroundings {
     this.earlier = Promise.resolve();
     const message = `Requests were still in flight after ${this.drainTimeoutMs} ms. Raise drainTimeoutMs, or find what is slow.`;
     logError(this.logger, new PipeweaveError('PW_CLOSED', message), `${this.title} is not waiting any longer.`);
+  }
+
+  private closeSockets(): void {
+    for (const exchange of this.ownLasting()) if (exchange.upgrading?.taken) exchange.closeUpgraded();
   }
 
   private ownLasting(): OpenExchange[] {

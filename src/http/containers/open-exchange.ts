@@ -12,13 +12,13 @@ import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import type { Caller } from '../../identity/current';
 import type { Principal } from '../../identity/principal';
-import type { Logger } from '../../lifecycle/logger';
+import { logWarning, type Logger } from '../../lifecycle/logger';
 import { noRealm, type Gate } from '../access/gate';
 import type { GuardedExchange } from '../access/guarded-exchange';
 import { Body } from '../exchange/body';
 import { cookieLine, keepCookie, type CookieOptions } from '../exchange/cookies';
 import { Departure } from '../exchange/departure';
-import { endEventStream } from '../exchange/event-stream';
+import { endEventStream, isEventStream } from '../exchange/event-stream';
 import type { ErrorFormatter, ExchangeInsides } from '../exchange/exchange';
 import type { Session } from '../exchange/session';
 import type { Upgrade } from '../exchange/upgrade';
@@ -288,7 +288,13 @@ export class OpenExchange implements GuardedExchange, RoutedExchange, Caller {
 
   rewrite(url: string): void {
     const [, raw, search] = /^([^?]*)(.*)$/s.exec(encodeUnsafe(url))!;
-    const normal = normalisePath(raw);
+    let normal: string;
+    try {
+      normal = normalisePath(raw);
+    } catch {
+      // No guard could be matched against it, so later middleware gets the URL as it was.
+      return;
+    }
     const path = this.ignoresSlash ? withoutSlash(normal) : normal;
     this.rewritten = { url: writtenPath(raw, 0) + search, path, wholePath: this.contextPath + path };
   }
@@ -314,6 +320,18 @@ export class OpenExchange implements GuardedExchange, RoutedExchange, Caller {
   windDown(): void {
     this.stopping = true;
     endEventStream(this);
+  }
+
+  /** Cuts off an event stream that `windDown` has left to finish, so that half an answer does not look whole. */
+  cutEventStream(): void {
+    const { response, method, path } = this;
+    if (!response.headersSent || this.ending || response.writableEnded || response.destroyed) return;
+    if (!isEventStream(response)) return;
+    logWarning(this.logger, 'An event stream was cut off by a stop. Raise drainTimeoutMs to wait longer.', {
+      method,
+      path,
+    });
+    response.destroy();
   }
 
   /** The signal comes first, so that a listener can say goodbye in the socket's own protocol. */

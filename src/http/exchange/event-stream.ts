@@ -18,7 +18,7 @@ export function openEventStream(exchange: ExchangeInsides): void {
 }
 
 /**
- * Ends an event stream, whose client will connect again. One that answers a POST is left to finish,
+ * Ends an event stream, whose client will connect again. One that answers a POST is given time to finish,
  * since it is the answer to one question, and half of it would look whole.
  */
 export function endEventStream(exchange: ExchangeInsides): void {

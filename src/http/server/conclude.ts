@@ -10,17 +10,13 @@ import { reportError } from '../exchange/report-error';
 import { send } from '../exchange/send';
 import { sendStream } from '../exchange/send-stream';
 import { isStream } from '../exchange/source';
+import { followPiped } from './piped';
 
 /** Listens for the 'error' events that would end the process: a write after the end, or a piped stream that fails. */
 export function watchResponse(exchange: OpenExchange): void {
   const { response } = exchange;
   response.on('error', (error) => logError(exchange.logger, error, 'A response could not be written.'));
-  response.on('pipe', (source: Readable) =>
-    source.on('error', (error) => {
-      // Whoever else listens has a plan of their own.
-      if (source.listenerCount('error') === 1) reportError(exchange, error);
-    }),
-  );
+  response.on('pipe', (source: Readable) => followPiped(exchange, source));
 }
 
 /** Answers as a request's run has ended. It never throws or rejects. */

@@ -107,13 +107,22 @@ it('lets the events that answer a POST finish during a stop', async () => {
     await gate.promise;
     yield 'data: whole\n\n';
   }
-  const { send, server } = await site({ endpoints: { '/': answer } });
+  const { send, server } = await site({ endpoints: { '/': answer } }, { drainTimeoutMs: 600_000 });
   const response = await send('/', {}, { method: 'POST' });
   const stopped = server.stop();
   await expect.poll(() => server.state).toBe('STOPPING_PREP');
   gate.resolve();
   expect(await response.text()).toBe('data: whole\n\n');
   await stopped;
+});
+
+it('cuts off the events that answer a POST if they go on, and does not wait out the stop', async () => {
+  const endpoints = { '/': writers.generator(new EventEmitter()) };
+  const { send, server, logger } = await site({ endpoints });
+  const response = await send('/', {}, { method: 'POST' });
+  await server.stop();
+  await expect(response.text()).rejects.toThrow('terminated');
+  expect(logger.entries.map(({ message }) => message)).toEqual([expect.stringContaining('cut off by a stop')]);
 });
 
 it("aborts the exchange's signal, but not the run's, and only when the client leaves", async () => {

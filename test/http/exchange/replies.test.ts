@@ -199,3 +199,37 @@ it('leaves the headers for a listener to read after the response', async () => {
   await (await site({ valves: [watch], endpoints: { '/': () => 'text' } })).text('/');
   await vi.waitFor(() => expect(seen).toHaveBeenCalledWith('text/plain; charset=utf-8'));
 });
+
+it('answers 500 when a stream that the endpoint has piped is destroyed', async () => {
+  const endpoint = ({ response }) => {
+    const source = new PassThrough();
+    source.pipe(response);
+    source.destroy();
+  };
+  expect((await (await site({ endpoints: { '/': endpoint } })).send('/')).status).toBe(500);
+});
+
+it('keeps nothing on a shared stream for clients that have left, and cuts off all who stay when it fails', async () => {
+  const radio = new PassThrough();
+  const listen = ({ response }) => {
+    radio.pipe(response);
+    response.write('tuned');
+  };
+  const { send, logger } = await site({ endpoints: { '/': listen } });
+  for (let left = 0; left < 3; left++) await (await send('/')).body!.cancel();
+  await vi.waitFor(() => expect(radio.listenerCount('data')).toBe(0), 10_000);
+  const staying = [await send('/'), await send('/')];
+  expect(radio.listenerCount('error')).toBe(1);
+  radio.destroy(new Error('off the air'));
+  for (const response of staying) await expect(response.text()).rejects.toThrow('terminated');
+  expect(logger.entries.map(({ details }) => details.err.message)).toEqual(['off the air', 'off the air']);
+});
+
+it('logs the failure of a piped stream whose client has left', async () => {
+  const source = new PassThrough();
+  const { send, logger } = await site({ endpoints: { '/': ({ response }) => void source.pipe(response).write('a') } });
+  await (await send('/')).body!.cancel();
+  await vi.waitFor(() => expect(source.listenerCount('data')).toBe(0), 10_000);
+  source.destroy(new Error('too late'));
+  await vi.waitFor(() => expect(logger.entries[0].details.err.message).toBe('too late'), 10_000);
+});

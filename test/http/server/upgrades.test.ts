@@ -131,3 +131,22 @@ it('never calls a listener that wrapped middleware adds to the server', async ()
   await fetch(url);
   expect(await raw(server.port, handshake('/'))).toMatch(/^HTTP\/1.1 404/);
 });
+
+it('does not wait out a stop for an endpoint that waits for its socket to close', async () => {
+  const endpoint = async (exchange) => {
+    accepting()(exchange);
+    await once(exchange.signal, 'abort');
+  };
+  const { url, server, logger } = await serve({ contexts: [{ endpoints: { '/': endpoint } }] });
+  await ask(url);
+  await server.stop();
+  expect(logger.entries).toEqual([]);
+});
+
+it('says why a proxy cannot carry a handshake that another server hands over as a request', async () => {
+  const behind = await upstream();
+  new WebSocketServer({ server: behind.server }).on('connection', echo);
+  const { server, logger } = await serve({ valves: [fromMiddleware(createProxyMiddleware({ target: behind.url }))] });
+  expect(await ask((await upstream(server.listener)).url)).toBe(500);
+  expect(logger.entries[0].details.err.message).toContain('upgradeListener');
+});
