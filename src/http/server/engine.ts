@@ -165,8 +165,10 @@ export class Engine extends BaseContainer implements Server {
   }
 
   protected override async tick(): Promise<void> {
-    const managers = this.hosts.flatMap(({ contexts }) => contexts.map(({ sessions }) => sessions));
-    await Promise.all([super.tick(), SessionManager.sweep(managers)]);
+    const contexts = this.hosts.flatMap((host) => host.contexts);
+    const managers = contexts.map(({ sessions }) => sessions);
+    const running = contexts.filter(({ state }) => state === 'STARTED').map(({ sessions }) => sessions);
+    await Promise.all([super.tick(), SessionManager.sweep(managers, running)]);
   }
 
   protected compile(valves: readonly StepNode[], environment: Environment): void {

@@ -52,11 +52,11 @@ export class SessionManager {
     this.cookieName = checkCookieName(options.cookieName ?? 'PWSESSION');
   }
 
-  /** Sweeps each of their stores once, however many of them share it. */
-  static async sweep(managers: readonly SessionManager[]): Promise<void> {
+  /** Sweeps the store of each that is `running` once, however many share it. The others' stores may be closed. */
+  static async sweep(managers: readonly SessionManager[], running: readonly SessionManager[]): Promise<void> {
     const all = managers.map(({ records }) => records);
-    const sweeps = [...groupBy(all, ({ store }) => store).values()].map(([first]) =>
-      first.sweep(all).catch((error: unknown) => logError(first.logger(), error, 'Sessions could not be swept.')),
+    const sweeps = [...groupBy(running, ({ records }) => records.store).values()].map(([{ records }]) =>
+      records.sweep(all).catch((error: unknown) => logError(records.logger(), error, 'Sessions could not be swept.')),
     );
     await Promise.all(sweeps);
   }

@@ -1,5 +1,5 @@
 import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
-import { logError, type Logger } from '../../lifecycle/logger';
+import { logError, logWarning, type Logger } from '../../lifecycle/logger';
 import type { SessionEvent } from '../exchange/session';
 import { decode, encode, type Contents } from './format';
 import { isSpare, SpareSessions } from './spare-sessions';
@@ -12,6 +12,10 @@ const MOST_ATTEMPTS = 10;
 /** Reads and changes sessions in a store, and tells the listener. */
 export class Records {
   private readonly spare: SpareSessions;
+  /** By key, the last change that is waiting to try again. */
+  private readonly retries = new Map<string, Promise<boolean>>();
+  /** The places of other servers' sessions that have been warned of. */
+  private readonly strangers = new Set<string>();
 
   constructor(
     readonly store: SessionStore,
@@ -47,20 +51,22 @@ export class Records {
 
   /** Applies `change` to the session as it now stands, and renews it. False if it is gone, which it then stays. */
   async change(key: string, change: (contents: Contents) => void): Promise<boolean> {
-    // An update is refused only because another has succeeded, so somebody always gets on.
-    for (let loaded = await this.load(key); loaded; loaded = await this.load(key)) {
-      change(loaded);
-      const next = {
-        data: encode(loaded, this.place),
-        expiresAt: Math.max(loaded.expiresAt, this.expiry),
-        revision: loaded.revision + 1,
-      };
-      if (!(await this.ask((store) => store.update(key, next)))) continue;
-      if (isSpare(loaded)) this.spare.note(key, { expiresAt: next.expiresAt, giveUp: this.giveUp });
-      else this.spare.forget(key);
-      return true;
+    const first = await this.tryChange(key, change);
+    if (first !== 'overtaken') return first === 'changed';
+    // Those that lost wait for each other, or each success would send all the rest round again.
+    const retried = Promise.allSettled([this.retries.get(key)]).then(async () => {
+      // An update is refused only because another has succeeded, so somebody always gets on.
+      for (;;) {
+        const result = await this.tryChange(key, change);
+        if (result !== 'overtaken') return result === 'changed';
+      }
+    });
+    this.retries.set(key, retried);
+    try {
+      return await retried;
+    } finally {
+      if (this.retries.get(key) === retried) this.retries.delete(key);
     }
-    return false;
   }
 
   /** Moves a session to another key, with the own values that `keep` gives. Nothing if it is gone. */
@@ -84,13 +90,14 @@ export class Records {
     this.spare.forgetExpired();
     const expired = await this.ask((store) => store.sweep(Date.now()));
     const listening = all.filter(({ listener }) => listener);
-    if (listening.length === 0) return;
+    const places = new Set<unknown>(all.map(({ place }) => place));
     for (const { key, data } of expired) {
       const contents = this.read(key, data);
       // Single sign-on may keep its entries in the same store, and they are no sessions.
       if (contents?.own.has('signOn') || contents?.own.has(MOVED)) continue;
       // One from before sessions named their place can only be told to some context of its store.
       const place = contents?.place;
+      if (place && !places.has(place)) this.warnOfStranger(String(place));
       const owner = listening.find((other) => (place ? other.place === place : other.store === this.store));
       owner?.tell('expired', key, contents?.values ?? new Map());
     }
@@ -99,6 +106,33 @@ export class Records {
   tell(type: SessionEvent['type'], key: string, values: Contents['values']): void {
     const call = async (): Promise<unknown> => this.listener?.({ type, key, values: Object.fromEntries(values) });
     call().catch((error: unknown) => logError(this.logger(), error, 'A session listener threw.'));
+  }
+
+  private async tryChange(
+    key: string,
+    change: (contents: Contents) => void,
+  ): Promise<'changed' | 'gone' | 'overtaken'> {
+    const loaded = await this.load(key);
+    if (!loaded) return 'gone';
+    change(loaded);
+    const next = {
+      data: encode(loaded, this.place),
+      expiresAt: Math.max(loaded.expiresAt, this.expiry),
+      revision: loaded.revision + 1,
+    };
+    if (!(await this.ask((store) => store.update(key, next)))) return 'overtaken';
+    if (isSpare(loaded)) this.spare.note(key, { expiresAt: next.expiresAt, giveUp: this.giveUp });
+    else this.spare.forget(key);
+    return 'changed';
+  }
+
+  private warnOfStranger(place: string): void {
+    if (this.strangers.has(place)) return;
+    this.strangers.add(place);
+    const [host, context] = place.split('\n');
+    const fix = 'If another server has that context, give each server a table, prefix or directory of its own.';
+    const message = `Sessions of a context that this server lacks were swept, so no onEvent heard that they expired. ${fix}`;
+    logWarning(this.logger(), message, { host, context });
   }
 
   private readonly giveUp = async (key: string): Promise<boolean> => {
@@ -115,7 +149,12 @@ export class Records {
   ): Promise<boolean> {
     const data = encode({ values: new Map(), own: new Map([[MOVED, true]]) });
     const marker = { data, expiresAt, revision: revision + 1 };
-    return (await this.ask((store) => store.update(key, marker))) && this.delete(key);
+    if (!(await this.ask((store) => store.update(key, marker)))) return false;
+    // Its values are gone from this key, so a failure here must not keep the client from the new one.
+    return this.delete(key).catch((error: unknown) => {
+      logError(this.logger(), error, "A session's old entry could not be deleted, and is left for the sweep.");
+      return true;
+    });
   }
 
   private get expiry(): number {

@@ -1,6 +1,11 @@
 import { checkKeys } from '../../errors/options';
+import { messageOf } from '../../errors/pipeweave-error';
+import { defaultLogger } from '../../lifecycle/logger';
 import { SqlClient, type SqlDialect, type SqlQuery, type SqlValue } from '../../sql/query';
 import type { SessionStore } from './store';
+
+const POSTGRES_INDEX = `SELECT 1 FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
+  WHERE indrelid = to_regclass($1) AND attname = 'expires_at'`;
 
 export interface SqlSessionStoreOptions {
   readonly query: SqlQuery;
@@ -26,6 +31,28 @@ export function sqlSessionStore(options: SqlSessionStoreOptions): SessionStore {
   const text = client.dialect === 'mysql' ? 'LONGTEXT' : 'TEXT';
   const columns = `session_key VARCHAR(64) PRIMARY KEY, data ${text} NOT NULL, expires_at BIGINT NOT NULL, revision BIGINT NOT NULL`;
 
+  async function hasIndex(): Promise<boolean> {
+    const found =
+      client.dialect === 'mysql'
+        ? client.rows(`SHOW INDEX FROM ${table} WHERE Column_name = 'expires_at' AND Seq_in_index = 1`, [])
+        : client.rows(POSTGRES_INDEX, [table]);
+    return (await found.catch(() => [])).length > 0;
+  }
+
+  /** Looks first, since even IF NOT EXISTS locks the table against writes. The store works without an index. */
+  async function addIndex(): Promise<void> {
+    if (await hasIndex()) return;
+    const sql = `CREATE INDEX ${client.dialect === 'mysql' ? '' : 'IF NOT EXISTS '}${index} ON ${table} (expires_at)`;
+    try {
+      await options.query(sql, []);
+    } catch (error) {
+      // Another process may have been first.
+      if (await hasIndex()) return;
+      const cause = `sqlSessionStore() could not create an index (${messageOf(error)}), so each sweep reads the whole table.`;
+      defaultLogger.warn({}, `${cause} As the table's owner, run: ${sql}`);
+    }
+  }
+
   let ready: Promise<unknown> | undefined;
   /** Looks first, so that an account which may not create tables can use one made for it. */
   function prepare(): Promise<unknown> {
@@ -35,10 +62,6 @@ export function sqlSessionStore(options: SqlSessionStoreOptions): SessionStore {
       options
         .query(`CREATE TABLE IF NOT EXISTS ${table} (${columns})`, [])
         .catch((error: unknown) => look().catch(() => Promise.reject(error)));
-    // MySQL has no IF NOT EXISTS for an index. Where there is one, or the account may not make it, all else works.
-    const unlessThere = client.dialect === 'mysql' ? '' : 'IF NOT EXISTS ';
-    const addIndex = (): Promise<unknown> =>
-      options.query(`CREATE INDEX ${unlessThere}${index} ON ${table} (expires_at)`, []).catch(() => {});
     return (ready ??= look()
       .catch(create)
       .then(addIndex)

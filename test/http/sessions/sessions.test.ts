@@ -126,3 +126,46 @@ it.each([
   );
   await vi.waitFor(() => expect(onEvent.mock.calls[0][0]).toMatchObject({ values: { cart: ['größe', 2] } }), 20_000);
 });
+
+it('takes the entry that a change of id left behind for no session, and sweeps it without an event', async () => {
+  const directory = emptyDirectory();
+  cpSync(join(import.meta.dirname, '../../fixtures/sessions-moved'), directory, { recursive: true });
+  const files = fileSessionStore({ directory });
+  const onEvent = vi.fn();
+  let now = 0;
+  const { text, server } = await site(
+    {
+      path: '/shop',
+      sessions: { store: { ...files, sweep: () => files.sweep(now) }, onEvent },
+      endpoints: { '/': async (exchange) => typeof (await exchange.session({ create: false })) },
+    },
+    { tickIntervalMs: 10 },
+  );
+  expect(await text('/shop/', { cookie: 'PWSESSION=0123456789abcdef0123456789abcdef' })).toBe('undefined');
+  now = Infinity;
+  await vi.waitFor(() => expect(readdirSync(directory)).toEqual([]), 20_000);
+  await server.stop();
+  expect(onEvent).not.toHaveBeenCalled();
+});
+
+it("warns once when it sweeps the sessions of another server's context", async () => {
+  const store = memorySessionStore();
+  const shop = await site({ path: '/shop', endpoints, sessions: { store } }, { tickIntervalMs: 3_600_000 });
+  for (let visitors = 0; visitors < 2; visitors++) await shop.send('/shop/count');
+  const sessions = { store: { ...store, sweep: () => store.sweep(Infinity) } };
+  const { logger } = await site({ path: '/blog', sessions }, { tickIntervalMs: 10 });
+  await vi.waitFor(() => expect(logger.entries).toMatchObject([{ details: { context: '/shop' } }]), 20_000);
+});
+
+it('does not sweep the store of a context that is stopped', async () => {
+  const contexts = ['/stopped', '/running'].map((path) => ({
+    path,
+    sessions: { store: { ...memorySessionStore(), sweep: vi.fn(async () => []) } },
+  }));
+  const [stopped, running] = contexts.map(({ sessions }) => sessions.store.sweep);
+  const { server } = await site({}, { contexts, tickIntervalMs: 10 });
+  await server.host('localhost')!.context('/stopped')!.stop();
+  vi.clearAllMocks();
+  await vi.waitFor(() => expect(running).toHaveBeenCalled(), 20_000);
+  expect(stopped).not.toHaveBeenCalled();
+});

@@ -2,7 +2,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
 import { fileSessionStore, memorySessionStore, sqlSessionStore } from 'pipeweave/http';
-import { afterAll, describe, expect, it } from 'vitest';
+import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { emptyDirectory } from '../../support/site';
 import { newKey, sessionStoreContract, stored } from './contract';
 
@@ -50,5 +50,16 @@ describe('SQL on PGlite', () => {
     await sqlSessionStore({ query: (sql, values) => database.query(sql, values), table: 'public.old' }).sweep(0);
     const { rows } = await database.query("SELECT indexdef FROM pg_indexes WHERE tablename = 'old'");
     expect(rows).toContainEqual({ indexdef: expect.stringContaining('(expires_at)') });
+  });
+
+  it('warns of an index that it may not create, until somebody has', async () => {
+    const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    const query = (sql, values) =>
+      sql.startsWith('CREATE INDEX') ? Promise.reject(new Error('must be owner')) : database.query(sql, values);
+    expect(await sqlSessionStore({ query, table: 'Theirs' }).sweep(0)).toEqual([]);
+    await database.exec(warn.mock.calls[0][0].split('run: ')[1]);
+    await sqlSessionStore({ query, table: 'Theirs' }).sweep(0);
+    expect(warn.mock.calls).toEqual([[expect.stringContaining('must be owner')]]);
   });
 });

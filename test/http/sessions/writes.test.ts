@@ -1,4 +1,5 @@
 import { PassThrough } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { memorySessionStore } from 'pipeweave/http';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { deferred } from '../../support/app';
@@ -164,4 +165,29 @@ it('sweeps a shared store once for each tick, and tells each context of its own 
   await expect.poll(() => heard, { timeout: 10_000 }).toEqual(['/b /b', '/c /c']);
   await server.stop();
   expect(sweep.mock.calls.length).toBe(tick.mock.calls.length);
+});
+
+it('gives the client its new id even if the old entry cannot be deleted', async () => {
+  const store = { ...memorySessionStore(), delete: () => Promise.reject(new Error('down')) };
+  const { send, cookie, read } = await visitor({}, { store });
+  await send('/write', cookie);
+  const changed = await send('/change', cookie);
+  expect([changed.status, await read(cookieOf(changed)), await read()]).toEqual([204, 'kept', 'lost']);
+});
+
+it('asks a slow store only a few times for each of many overlapping updates', async () => {
+  const REQUESTS = 40;
+  const memory = memorySessionStore();
+  const update = vi.fn((key, session) => nextTurn().then(() => memory.update(key, session)));
+  const allIn = deferred();
+  let arrived = 0;
+  const add = using(async (session) => {
+    if (++arrived === REQUESTS) allIn.resolve();
+    await allIn.promise;
+    await session.update('value', (count = 0) => count + 1);
+  });
+  const { send, cookie, read } = await visitor({ '/add': add }, { store: { ...memory, update } });
+  await Promise.all(Array.from({ length: REQUESTS }, () => send('/add', cookie)));
+  expect(update.mock.calls.length).toBeLessThan(REQUESTS * 8);
+  expect(await read()).toBe(REQUESTS);
 });

@@ -22,6 +22,16 @@ afterAll(async () => {
 describe('the realm', () => realmContract(() => sqlRealm({ ...options, passwordFormats: ['plain'] })));
 describe('the session store', () => sessionStoreContract(() => sqlSessionStore(options)));
 
+it("makes the session table's index once, and then finds it", async () => {
+  const statements: string[] = [];
+  const query = (sql, values) => {
+    statements.push(sql);
+    return options.query(sql, values);
+  };
+  for (let starts = 0; starts < 2; starts++) await sqlSessionStore({ ...options, query, table: 'indexed' }).sweep(0);
+  expect(statements.filter((sql) => sql.startsWith('CREATE INDEX'))).toHaveLength(1);
+});
+
 it("gives the table's spelling of a name that the collation matches", async () => {
   expect((await sqlRealm({ ...options, passwordFormats: ['plain'] }).authenticate('ZOE', 'größe£'))?.name).toBe('zoë');
 });
