@@ -64,7 +64,11 @@ export function singleSignOn(options: SingleSignOnOptions = {}): Valve {
       const id = newSessionId();
       const key = keyFor(exchange, id);
       const entry: Entry = { ...user, sessions: [] };
-      await recordsOf(exchange).create(key, { values: new Map(), own: new Map([['signOn', entry]]) });
+      await recordsOf(exchange).create(
+        key,
+        { values: new Map(), own: new Map([['signOn', entry]]) },
+        { forLogin: true },
+      );
       carry(exchange, id);
       return key;
     },

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { accessLog, csrf, csrfToken, memorySessionStore } from 'pipeweave/http';
-import { authenticator, basicAuth, formAuth, jwtAuth, signJwt } from 'pipeweave/security';
+import { authenticator, basicAuth, formAuth, jwtAuth, signJwt, singleSignOn } from 'pipeweave/security';
 import { describe, expect, it } from 'vitest';
 import { emptyDirectory } from '../support/site';
 import { ANA, basic, BO, guarded, SECRET, visitor, whoAmI, ZOE } from './support';
@@ -143,6 +143,49 @@ describe('a stranger', () => {
       'tea',
       'bo',
     ]);
+  });
+
+  it.each([
+    ['carts', '/cart?add=tea', []],
+    ['empty sessions', '/cart', []],
+    ['carts, under single sign-on', '/cart?add=tea', [singleSignOn()]],
+  ])('cannot block a login by filling the store with %s, nor end the carts in use', async (_what, url, valves) => {
+    const { send, stranger } = await site(
+      { valves: [csrf(), form()], endpoints: { ...endpoints, '/login': csrfToken } },
+      { valves, sessions: { store: memorySessionStore({ maxSessions: 20 }) } },
+    );
+    const [shopper, first, second] = [1, 2, 3].map(stranger);
+    await shopper.sees('/cart?add=rice');
+    async function flood() {
+      for (let count = 0; count < 25; count++) await send(url);
+      expect([(await send(url)).status, await shopper.sees('/cart')]).toEqual([503, 'rice']);
+    }
+    for (const user of [first, second]) {
+      await flood();
+      const _csrf = await user.sees('/report');
+      await flood();
+      const body = new URLSearchParams({ j_username: ANA.name, j_password: ANA.password, _csrf });
+      expect((await user.visit('/j_security_check', { body })).headers.location).toBe('/report');
+    }
+    await flood();
+    expect([await first.sees('/'), await second.sees('/')]).toEqual(['ana', 'ana']);
+  });
+
+  it('gives way to a login that has no session yet, which a user never does', async () => {
+    const { send, stranger } = await site({ sessions: { store: memorySessionStore({ maxSessions: 1 }) } });
+    const [first, second] = [1, 2].map(stranger);
+    await send('/cart?add=tea');
+    expect([(await first.login('', ANA)).status, (await second.login('', BO)).status]).toEqual([303, 503]);
+    expect(await first.sees('/')).toBe('ana');
+  });
+
+  it('keeps a cart when the store is out of order rather than full', async () => {
+    const inner = memorySessionStore();
+    const store = { ...inner };
+    const { sees, stranger } = await site({ sessions: { store } });
+    await sees('/cart?add=tea');
+    store.create = () => Promise.reject(new Error('down'));
+    expect([(await stranger().login('', ANA)).status, await sees('/cart')]).toEqual([503, 'tea']);
   });
 
   it.each([

@@ -1,5 +1,5 @@
 import { memorySessionStore } from 'pipeweave/http';
-import { combinedRealm, formAuth, memoryRealm, singleSignOn } from 'pipeweave/security';
+import { clientCertAuth, combinedRealm, formAuth, memoryRealm, singleSignOn } from 'pipeweave/security';
 import { describe, expect, it } from 'vitest';
 import { application, signOnContract } from './sign-on-contract';
 import { ANA, guarded, visitor } from './support';
@@ -45,6 +45,13 @@ it('keeps the values of a session whose user signs in again, but not its cookies
     await answer('/a/', { cookie }),
     await answer('/b/', { cookie }),
   ]).toEqual(['2', 'ana', 'login page', 'login page']);
+});
+
+it('lets users into a context whose own authenticator cannot, with a warning', async () => {
+  const { login, sees, logger } = await site({ valves: [clientCertAuth()] }, { port: 0, address: '127.0.0.1' });
+  await login('/b', ANA);
+  expect(await sees('/a/')).toBe('ana');
+  expect(logger.entries).toMatchObject([{ level: 'warn', message: expect.stringContaining('gets no certificates') }]);
 });
 
 it('ends when a valve before the constraints destroys a linked session', async () => {

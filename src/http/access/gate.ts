@@ -5,6 +5,7 @@ import { invalidOption } from '../../errors/options';
 import { hasRole, principalFrom, type Principal } from '../../identity/principal';
 import { logError } from '../../lifecycle/logger';
 import type { OpenSession } from '../sessions/open-session';
+import { loginSteps } from '../sessions/spare-sessions';
 import type { OwnModule } from './auth-module';
 import type { Constraints, Rule } from './constraints';
 import type { GuardedExchange } from './guarded-exchange';
@@ -104,7 +105,9 @@ export class Gate {
     // Asked again, since a saved request that is being replayed has a method of its own.
     const rule = constraints.ruleFor(exchange.path, exchange.method);
     if (this.redirects(exchange, rule)) return undefined;
-    const roles = isRead(exchange) && this.setting.openPaths.includes(exchange.path) ? undefined : rule.roles;
+    const isLoginPage = isRead(exchange) && this.setting.openPaths.includes(exchange.path);
+    if (isLoginPage) loginSteps.add(exchange);
+    const roles = isLoginPage ? undefined : rule.roles;
     if (roles?.length === 0)
       return refuse(403, rule.uncovered && `No constraint allows ${exchange.method} on this path.`);
     if (roles) noStore(exchange);
@@ -167,6 +170,7 @@ export class Gate {
   ): Promise<Refusal> {
     const first = modules.find((module) => module.prompt ?? module.challenge);
     if (first?.prompt && !refused) {
+      loginSteps.add(exchange);
       await first.prompt(exchange);
       if (exchange.answered) return undefined;
     }

@@ -3,6 +3,7 @@ import { PipeweaveError } from '../../errors/pipeweave-error';
 import { principalFrom, type Principal } from '../../identity/principal';
 import { checkStorable } from '../sessions/format';
 import { sessionOf, type OpenSession } from '../sessions/open-session';
+import { loginSteps } from '../sessions/spare-sessions';
 import type { SignedOn, SignOn } from './auth-module';
 import type { GuardedExchange } from './guarded-exchange';
 import type { Realm } from './realm';
@@ -85,6 +86,7 @@ export class Logins {
   }
 
   private async keep(exchange: GuardedExchange, owner: Owner): Promise<void> {
+    loginSteps.add(exchange);
     const session = (await exchange.session()) as OpenSession;
     await session.changeOwn('owner', () => owner);
     if (owner.signOn) await this.shared!.signOn.link(exchange, owner.signOn, session.key);

@@ -49,13 +49,13 @@ export function planGate(context: BaseContainer & { readonly path: string }, gua
     throw invalidOption(`${title} has constraints with roles, but no authenticator. ${fix}`);
   }
   const hasOtherValves = context.valves.some(({ node }) => !accessPartOf(node));
-  const warnings = doubtsOf(context, modules, {
+  const site: Site = {
     realm,
     constraints,
     mayGetCertificates: context.mayGetCertificates(),
     spell: (path) => spell(context, path),
     mayServe: (path) => hasOtherValves || hasEndpointAt(path),
-  });
+  };
 
   const found = parts.find((part) => 'signOn' in part);
   if (found && (found.owner === context || !host.realm)) {
@@ -66,6 +66,7 @@ export function planGate(context: BaseContainer & { readonly path: string }, gua
   }
   // A name in one realm says nothing of that name in another.
   const shared: SignOnUse | undefined = realm === host.realm ? found : undefined;
+  const warnings = doubtsOf(context, modules, site, shared !== undefined);
   // Where a login is remembered, it counts on paths that no authenticator covers.
   if (!shared && !modules.some(({ module }) => module.keepsLogin || module.openPaths)) {
     warnings.push(...uncoveredPaths(context, modules, guarded));
@@ -121,8 +122,8 @@ function accessPartsOf(
   );
 }
 
-/** An authenticator that can never succeed stops start-up if users are needed and no other can. */
-function doubtsOf(context: BaseContainer, modules: readonly PlacedModule[], site: Site): string[] {
+/** An authenticator that can never succeed stops start-up if users are needed and have no other way in. */
+function doubtsOf(context: BaseContainer, modules: readonly PlacedModule[], site: Site, hasSignOn: boolean): string[] {
   const { needUsers } = site.constraints;
   const used = modules.filter(({ owner }) => needUsers || owner === context);
   const say = (doubt: (module: OwnModule) => string | undefined): string[] =>
@@ -131,6 +132,6 @@ function doubtsOf(context: BaseContainer, modules: readonly PlacedModule[], site
       return text ? [`${context.title} has ${module.name}(), which ${text}`] : [];
     });
   const futile = say((module) => module.futilityOf?.(site));
-  if (needUsers && futile.length === used.length) throw invalidOption(futile.join('\n'));
+  if (needUsers && !hasSignOn && futile.length === used.length) throw invalidOption(futile.join('\n'));
   return [...futile, ...say((module) => module.warningOf?.(site))];
 }

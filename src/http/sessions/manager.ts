@@ -11,6 +11,7 @@ import { memorySessionStore } from './memory-store';
 import { newSessionId, OpenSession, type Carrier } from './open-session';
 import { Records } from './records';
 import { holdEnd } from './saving';
+import { loginSteps } from './spare-sessions';
 import type { SessionStore } from './store';
 
 export interface SessionOptions {
@@ -111,7 +112,8 @@ export class SessionManager {
     // One that is made for a known user needs no new id when that user's next request is authenticated.
     const { principal } = exchange;
     const contents = { values: new Map(), own: new Map(principal && [['owner', { name: principal.name }]]) };
-    await this.records.create(carrier.keyOf(id), contents);
+    const forLogin = principal !== undefined || loginSteps.has(exchange);
+    await this.records.create(carrier.keyOf(id), contents, { forLogin });
     carrier.carry(id);
     this.records.tell('created', carrier.keyOf(id), new Map());
     const session = new OpenSession(id, true, contents, this.records, carrier);

@@ -1,10 +1,11 @@
 import { checkCount, checkKeys } from '../../errors/options';
-import { PipeweaveError } from '../../errors/pipeweave-error';
+import { StoreFull } from './spare-sessions';
 import type { SessionStore, StoredSession } from './store';
 
 /**
  * Keeps sessions in this process. At `maxSessions` (default 100,000) it refuses new ones, because evicting would
- * let a flood of strangers sign users out. Those that hold only a CSRF token or a saved request then make way.
+ * let a flood of strangers sign users out. Those that hold only a CSRF token or a saved request then make way,
+ * and for a login so does any other that has no user.
  *
  * @example
  * createServer({ sessions: { store: memorySessionStore({ maxSessions: 5000 }) }, contexts });
@@ -17,7 +18,7 @@ export function memorySessionStore(options: { readonly maxSessions?: number } = 
     async create(key, session, replaces) {
       if (sessions.size >= max && (replaces === undefined || !sessions.has(replaces))) {
         const fix = 'Raise maxSessions, lower idleTimeoutMs, or use another store.';
-        throw new PipeweaveError('PW_STORE_UNAVAILABLE', `There are already ${max} sessions in memory. ${fix}`);
+        throw new StoreFull('PW_STORE_UNAVAILABLE', `There are already ${max} sessions in memory. ${fix}`);
       }
       sessions.set(key, session);
     },

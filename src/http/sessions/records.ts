@@ -2,7 +2,7 @@ import { messageOf, PipeweaveError } from '../../errors/pipeweave-error';
 import { logError, logWarning, type Logger } from '../../lifecycle/logger';
 import type { SessionEvent } from '../exchange/session';
 import { decode, encode, type Contents } from './format';
-import { isSpare, SpareSessions } from './spare-sessions';
+import { kindOf, SpareSessions, type Kind } from './spare-sessions';
 import type { SessionStore } from './store';
 
 /** The own value of a session that has gone to another key or been given up, for the moment until it is deleted. */
@@ -28,15 +28,21 @@ export class Records {
     this.spare = SpareSessions.of(store);
   }
 
-  async create(key: string, contents: Contents, replaces?: string): Promise<void> {
+  /** A session `forLogin` may take the place of a stranger's. */
+  async create(
+    key: string,
+    contents: Contents,
+    { replaces, forLogin }: { replaces?: string; forLogin?: boolean },
+  ): Promise<void> {
     const session = { data: encode(contents, this.place), expiresAt: this.expiry, revision: 1 };
     if (this.spare.areTooMany) await this.spare.makeRoom(replaces);
-    // A store cannot say that it is full, so any refusal is met so. Another request may take the room first.
+    // Most stores cannot say that they are full, so any refusal is met so. Another request may take the room first.
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.ask((store) => store.create(key, session, replaces));
       } catch (error) {
-        const madeRoom = attempt < MOST_ATTEMPTS && (await this.spare.makeRoom(replaces).catch(() => false));
+        const madeRoom =
+          attempt < MOST_ATTEMPTS && (await this.spare.makeRoom(replaces, forLogin, error).catch(() => false));
         if (!madeRoom) throw error;
       }
     }
@@ -73,7 +79,7 @@ export class Records {
   async move(from: string, to: string, keep: (own: Contents['own']) => Contents['own']): Promise<Contents | undefined> {
     for (let loaded = await this.load(from); loaded; loaded = await this.load(from)) {
       const moved = { values: loaded.values, own: keep(loaded.own) };
-      await this.create(to, moved, from);
+      await this.create(to, moved, { replaces: from });
       if (await this.deleteUnchanged(from, loaded)) return moved;
       await this.delete(to);
     }
@@ -121,8 +127,7 @@ export class Records {
       revision: loaded.revision + 1,
     };
     if (!(await this.ask((store) => store.update(key, next)))) return 'overtaken';
-    if (isSpare(loaded)) this.spare.note(key, { expiresAt: next.expiresAt, giveUp: this.giveUp });
-    else this.spare.forget(key);
+    this.spare.note(key, kindOf(loaded), { expiresAt: next.expiresAt, giveUp: this.giveUp });
     return 'changed';
   }
 
@@ -135,9 +140,9 @@ export class Records {
     logWarning(this.logger(), message, { host, context });
   }
 
-  private readonly giveUp = async (key: string): Promise<boolean> => {
+  private readonly giveUp = async (key: string, kind: Kind): Promise<boolean> => {
     const loaded = await this.load(key);
-    if (!loaded || !isSpare(loaded) || !(await this.deleteUnchanged(key, loaded))) return false;
+    if (!loaded || kindOf(loaded) !== kind || !(await this.deleteUnchanged(key, loaded))) return false;
     this.tell('expired', key, loaded.values);
     return true;
   };
