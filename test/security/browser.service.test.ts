@@ -1,8 +1,13 @@
 import { bootstrap } from 'pipeweave';
+import { csrf, csrfToken } from 'pipeweave/http';
+import { formAuth } from 'pipeweave/security';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { intranet } from '../../samples/intranet/intranet';
 import { Payroll } from '../../samples/intranet/payroll';
 import { launchBrowser } from '../support/browser';
+import { certificate } from '../support/certificates';
+import { emptyDirectory } from '../support/site';
+import { ANA, guarded } from './support';
 
 let browser, app, origin;
 beforeAll(async () => {
@@ -45,6 +50,43 @@ it('signs in by form, is known in a second application, and signs out of both', 
   expect([await heading(payroll), await heading(wiki)]).toEqual(['Sign in', 'Sign in']);
   await payroll.goBack();
   expect(await heading(payroll)).toBe('Sign in');
+});
+
+it('replays a post over HTTPS for its own browser, and not for one that was given the session', async () => {
+  const { key, cert } = certificate(emptyDirectory(), 'server', '/CN=server');
+  const html = (exchange, text) => {
+    exchange.setHeader('Content-Type', 'text/html');
+    return text;
+  };
+  const loginForm = `<h1>Sign in</h1><form method="post" action="/j_security_check">
+    <label>Name <input name="j_username"></label><label>Password <input name="j_password"></label><button>Sign in</button></form>`;
+  const endpoints = {
+    '/login': (exchange) => html(exchange, loginForm),
+    '/admin/pay': (exchange) => html(exchange, `<h1>${exchange.method}</h1>`),
+    '/form': async (exchange) => {
+      const field = `<input name="_csrf" value="${await csrfToken(exchange)}">`;
+      return html(exchange, `<form method="post" action="/admin/pay">${field}<button>Pay</button></form>`);
+    },
+  };
+  const { server } = await guarded(
+    { endpoints, valves: [formAuth({ loginPage: '/login' }), csrf()] },
+    { port: 0, address: '127.0.0.1', tls: { key, cert } },
+  );
+  const site = `https://127.0.0.1:${server.port}`;
+  const newPage = () => browser.newPage({ ignoreHTTPSErrors: true });
+  async function posted() {
+    const page = await newPage();
+    await page.goto(`${site}/form`);
+    await press(page, 'Pay');
+    return page;
+  }
+  expect(await signIn(await posted(), ANA.name, ANA.password)).toBe('POST');
+
+  const cookies = await (await posted()).context().cookies();
+  const other = await newPage();
+  await other.context().addCookies(cookies.filter(({ name }) => !name.startsWith('__Host-')));
+  await other.goto(`${site}/login`);
+  expect(await signIn(other, ANA.name, ANA.password)).toBe('GET');
 });
 
 it('shows a user without the role a 403', async () => {
