@@ -149,3 +149,12 @@ it("runs a user's own decorator on an endpoint object, or says what it lacks", a
   await server.start();
   expect([(await server.inject('/')).text, app.get(Meter).calls]).toEqual(['report', 1]);
 });
+
+it('warns of an endpoint object whose guard passes over all that it serves', async () => {
+  @RolesAllowed('admin')
+  class Payroll {
+    get = () => 'salaries';
+  }
+  const { logger } = await site([members], { '/': new Payroll() });
+  expect(logger.entries).toMatchObject([{ level: 'warn', message: expect.stringContaining('Payroll.get') }]);
+});
