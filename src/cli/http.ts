@@ -78,7 +78,8 @@ export async function loadServers({ file, profiles }: Target): Promise<Loaded> {
       plans.push(Promise.resolve([plan]));
       const make = await componentMaker(plan);
       const get = (identifier: Identifier): unknown => (servers.length + faults.length > 0 ? INERT : make(identifier));
-      return { plan, get };
+      // Bootstrap starts what it is given.
+      return { start: () => ({ plan, get }) };
     },
   );
 
