@@ -47,6 +47,10 @@ export async function wire(request: Request, adjustments: Omit<Adjustments, 'par
     throw new PipeweaveError('PW_CLOSED', 'The parent application is closed. Close a parent after its children.');
   }
   const plan = await planApplication(request, { ...adjustments, parent: parent?.plan });
-  if (plan.problems.length > 0) throw new WiringError(plan.problems);
+  if (plan.problems.length > 0) {
+    // A warning may explain a problem, as a stale compiled file does a tie with its own successor.
+    plan.logWarnings();
+    throw new WiringError(plan.problems);
+  }
   return new Runtime(plan, parent);
 }

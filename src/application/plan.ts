@@ -7,7 +7,7 @@ import { declarationOf, siteOf } from '../decorators/declarations';
 import { methodsOf } from '../decorators/methods';
 import type { Provider } from '../decorators/provide';
 import { classesIn, type Planner } from '../engine/plan/plan';
-import type { WiringProblem } from '../errors/wiring-error';
+import { formatProblem, type WiringProblem } from '../errors/wiring-error';
 import { PipelineExecutor } from '../executor/executor';
 import { defaultLogger, type Logger } from '../lifecycle/logger';
 import type { Subject } from '../weave/subject';
@@ -67,10 +67,9 @@ export class Plan {
   readonly services: ServicePlanner;
   /** Faults that do not stop the application. */
   readonly warnings: WiringProblem[] = [];
-  /** Told of each warning that comes after the application is wired. */
-  onWarning: Report | undefined;
   /** Set when the application is wired. */
   executor: PipelineExecutor | undefined;
+  private onWarning: Report | undefined;
   private readonly switches: Switches;
   private readonly bindings: Bindings;
   private readonly decorators: DecoratorSteps;
@@ -129,6 +128,12 @@ export class Plan {
     this.warnings.push(problem);
     this.onWarning?.(problem);
   };
+
+  /** Logs the warnings so far, and each later one as it comes. */
+  logWarnings(): void {
+    this.onWarning = (problem) => this.logger.warn({ kind: problem.kind }, formatProblem(problem));
+    this.warnings.forEach(this.onWarning);
+  }
 
   bindsOwn({ classes }: Subject): boolean {
     return classes.some((type) => this.bindings.services.has(type));

@@ -9,7 +9,6 @@ import { canRun, classesIn } from '../engine/plan/plan';
 import type { Environment, HandlerSource } from '../engine/run/environment';
 import { invalidOption } from '../errors/options';
 import { PipeweaveError } from '../errors/pipeweave-error';
-import { formatProblem } from '../errors/wiring-error';
 import { Pool } from '../executor/pool';
 import { RouteExecutor } from '../executor/route-executor';
 import { Activity } from '../lifecycle/activity';
@@ -60,8 +59,7 @@ export class Runtime implements Application {
     parent?: Runtime,
   ) {
     const { options, logger } = plan;
-    plan.onWarning = (problem) => logger.warn({ kind: problem.kind }, formatProblem(problem));
-    plan.warnings.forEach(plan.onWarning);
+    plan.logWarnings();
     for (const { binding, service } of plan.services.exemptions) {
       logger.info({}, `${binding.name} is not woven into ${nameOf(service)}, which it depends on.`);
     }

@@ -11,6 +11,7 @@ import type { WiringProblem } from '../errors/wiring-error';
 import { findFiles, isTypeScript, splitPattern, withoutTwins } from './find-files';
 import { causeKeyOf, entryFile, isCommonJs, loadFile, twinRequiredFrom, whyNotLoaded } from './load-file';
 import { whileLoading } from './second-start';
+import { staleFiles } from './stale';
 
 export interface ScanRequest {
   /** Folders, files or globs. */
@@ -35,7 +36,7 @@ export interface Found {
   readonly unsure: Class[];
   /** What the patterns match, even if it is excluded. */
   readonly files: readonly string[];
-  readonly problems: WiringProblem[];
+  readonly problems: (WiringProblem & { readonly warning?: boolean })[];
 }
 
 /** What a scan would load. */
@@ -82,6 +83,7 @@ export async function scan(request: ScanRequest, waiting: readonly (string | und
   const unsure: Class[] = [];
   const decorated: Decorated[] = [];
   const failures: { file: string; cause: unknown }[] = [];
+  const declaring: string[] = [];
   const commonJs = isCommonJs(from);
   for (const match of included) {
     const file = from && commonJs && !running.has(match) ? twinRequiredFrom(from, match) : match;
@@ -91,7 +93,9 @@ export async function scan(request: ScanRequest, waiting: readonly (string | und
         : whileLoading(file, () => (importFile ? importFile(file) : loadFile(file, commonJs, running)));
       const module: unknown = isThenable(loading) ? await loading : loading;
       collect(module, { exported, unsure });
-      decorated.push(...decoratedIn(file, module));
+      const own = decoratedIn(file, module);
+      decorated.push(...own);
+      if (own.length > 0) declaring.push(file);
     } catch (cause) {
       failures.push({ file, cause });
     }
@@ -108,6 +112,7 @@ export async function scan(request: ScanRequest, waiting: readonly (string | und
   }
   const classes = decorated.filter((entry) => typeof entry === 'function');
   problems.push(...outOfSight(decorated, [...exported, ...classes]));
+  problems.push(...staleFiles(from, [...declaring, ...failures.map(({ file }) => file)]));
   return { exported, unsure, decorated: classes, files: matched, problems };
 }
 
