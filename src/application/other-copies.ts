@@ -17,11 +17,19 @@ export function checkCopies(classes: Iterable<Class>, report: ReportAbout): void
   for (const type of classes) {
     const marks = [...selvesOf(type), metadataOf(type)].flatMap(foreignMarksOn);
     if (marks.length === 0) continue;
-    const places = `${marks[0].copy.folder ?? 'a bundle'}, not ${THIS_COPY.folder ?? 'this bundle'}`;
-    const message = `${nameOf(type)} was decorated by another copy of pipeweave (in ${places}), so its decorators have no effect. ${FIX}`;
+    const message = whyForeign(nameOf(type), marks[0].copy.folder);
     const warning = marks.every(({ isPlain }) => isPlain());
     report({ kind: 'invalid-declaration', message, involved: [{ name: nameOf(type) }], warning }, marks);
   }
+}
+
+function whyForeign(name: string, folder: string | undefined): string {
+  if (folder !== undefined && folder === THIS_COPY.folder) {
+    const fix = 'After jest.resetModules() or the like, import pipeweave and all of the application again.';
+    return `${name} was decorated by another load of pipeweave, so its decorators have no effect. ${fix}`;
+  }
+  const places = `${folder ?? 'a bundle'}, not ${THIS_COPY.folder ?? 'this bundle'}`;
+  return `${name} was decorated by another copy of pipeweave (in ${places}), so its decorators have no effect. ${FIX}`;
 }
 
 /** Version 0.1.0 leaves no marks, so all that can be seen of it is that it has been loaded. */

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { isModuleNamespaceObject } from 'node:util/types';
 import { messageOf } from '../errors/pipeweave-error';
 import { isTypeScript } from './find-files';
 import { importUnlessStuck } from './stuck';
@@ -9,7 +10,9 @@ const nodeRequire = require;
 
 /** Whether a running file was loaded by `require`. Its neighbours must be too: ts-node hooks only that. */
 export function isCommonJs(file: string | undefined): boolean {
-  return file !== undefined && nodeRequire.cache?.[file] !== undefined;
+  const module = file === undefined ? undefined : nodeRequire.cache?.[file];
+  // Jest lists ES modules there too, and `require` would load a second copy of each, with classes of its own.
+  return module !== undefined && !isModuleNamespaceObject(module.exports);
 }
 
 /** The twin that `require` gives to the application's own imports: ts-node takes `a.js` before `a.ts`, and tsx after. */
