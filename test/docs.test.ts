@@ -1,17 +1,21 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { compile } from './support/compile';
+import { blocksOf, docs, filesAfter, read } from './support/manual';
+import { root } from './support/project';
 
-const root = join(import.meta.dirname, '..');
-const read = (file) => readFileSync(join(root, file), 'utf8');
-const docs = readdirSync(join(root, 'docs'))
-  .filter((file) => file.endsWith('.md'))
-  .map((file) => `docs/${file}`);
 const pages = ['README.md', ...docs];
+const proseOf = (page) => read(page).replace(/^```[^]*?^```/gm, '');
 
 const examples = pages.flatMap((page) =>
-  [...read(page).matchAll(/^```ts\n([^]*?)^```/gm)].map(([, source], index) => ({ page, number: index + 1, source })),
+  blocksOf(page)
+    .filter(({ language }) => language === 'ts')
+    .map(({ file, text }, index) => ({
+      page,
+      number: index + 1,
+      source: file ? { name: file, files: { ...filesAfter(page), [file]: text } } : text,
+    })),
 );
 const errors = compile(examples.map(({ source }) => source));
 
@@ -19,13 +23,34 @@ it.each(examples.map((example, index) => ({ ...example, index })))('compiles exa
   expect(errors[index]).toEqual([]);
 });
 
-it.each(pages)('has no dead link in %s', (page) => {
-  const targets = [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => target);
-  expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([]);
+/** A page's links within the repository, each with its file's path from the root. */
+function linksOf(page: string) {
+  return [...proseOf(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].map(([link, path, anchor]) => ({
+    link,
+    file: path === '' ? page : join(dirname(page), path),
+    anchor,
+  }));
+}
+
+/** The anchors that GitHub gives a page's headings. */
+function anchorsOf(page: string) {
+  return [...proseOf(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+}
+
+it.each(pages)('has no dead link or anchor in %s', (page) => {
+  const leadsSomewhere = ({ file, anchor }) =>
+    existsSync(join(root, file)) && (anchor === undefined || anchorsOf(file).includes(anchor));
+  expect(linksOf(page).flatMap((link) => (leadsSomewhere(link) ? [] : link.link))).toEqual([]);
 });
 
 it('lists every page in the README', () => {
-  expect(docs.filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
+  const listed = linksOf('README.md').map(({ file }) => file);
+  expect(docs.filter((page) => !listed.includes(page))).toEqual([]);
 });
 
 it('holds the error catalogue equal to the code', () => {
