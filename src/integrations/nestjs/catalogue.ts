@@ -9,8 +9,9 @@ import { declarationOf } from '../../decorators/declarations';
 import { groupBy } from '../../engine/plan/group-by';
 import { classesIn } from '../../engine/plan/plan';
 import { PipelineExecutor } from '../../executor/executor';
-import { dependenciesIn, injectedPropertiesOf } from './injection';
+import { dependenciesIn } from './injection';
 import type { Loader, NestModule, Wrapper } from './insides';
+import { checkOwnership } from './ownership';
 import { NestProvider } from './provider';
 import type { Services } from './services';
 
@@ -102,8 +103,9 @@ export class Catalogue implements Host {
 
   check(chains: readonly BoundChain[], report: Report): void {
     for (const provider of this.byWrapper.values()) provider.consumers = 0;
-    for (const node of this.graph.unhosted) {
-      this.checkProperties(node, report);
+    for (const node of this.graph.nodes) {
+      // An override takes the place of a class whatever that says.
+      if (providerOf(node)[0]?.module !== this.home) checkOwnership(node, report);
       for (const { identifier, nodes } of node.needs) {
         this.checkRivals(identifier, `${node.name} needs`, report);
         for (const provider of nodes.flatMap(providerOf)) this.checkConsumer(provider, node, report);
@@ -161,13 +163,6 @@ export class Catalogue implements Host {
     else if (provider.isTransient && provider.node.scope !== 'request') {
       const message = `${consumer.name} has scope '${consumer.scope}' and needs the transient ${provider.name}, which Nest makes only asynchronously. Make either a singleton.`;
       report({ kind: 'invalid-declaration', message, involved: involve(consumer) });
-    }
-  }
-
-  private checkProperties(node: ProviderNode, report: Report): void {
-    for (const { key } of node.type ? injectedPropertiesOf(node.type) : []) {
-      const message = `${node.name}.${String(key)} has @Inject(), but only Nest fills properties. Make it a parameter of the constructor, or list ${node.name} in a module's providers.`;
-      report({ kind: 'unknown-parameter', message, involved: involve(node) });
     }
   }
 }

@@ -54,6 +54,7 @@ export class Guest {
       await runtime.close().catch(report);
       throw error;
     }
+    this.weaving.checkHeld(this.catalogue.eager);
     this.followRequests();
   }
 
@@ -74,6 +75,7 @@ export class Guest {
       graph.remove(providers.map(({ node }) => node));
       throw error;
     }
+    this.weaving.checkHeld(providers);
     if (this.requests) this.requests.scoped = catalogue.scopedFor(runtime.chains.current);
   }
 

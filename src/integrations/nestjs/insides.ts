@@ -117,10 +117,12 @@ export function isTesting(loader: Loader): boolean {
   return loader.constructor !== InstanceLoader;
 }
 
-/** Nest orders its hooks by distance from the root module. From version 11 it shuts down from the root outwards. */
+/**
+ * Nest orders its hooks by distance from the root module. Version 10 shuts down the furthest first. Later ones begin
+ * at the root, and can be told by the distance that they give to a global module such as this.
+ */
 export function shutDownFirst(module: NestModule): void {
-  const { version } = require('@nestjs/core/package.json') as { version: string };
-  module.distance = Number.parseInt(version) >= 11 ? -1 : Number.MAX_VALUE;
+  module.distance = module.distance === Number.MAX_VALUE ? -1 : Number.MAX_VALUE;
 }
 
 /** Only for as long as Nest takes to read it, since whoever discovers providers expects the user's own class. */

@@ -14,6 +14,7 @@ import { Guest } from './guest';
 import { parametersOf } from './injection';
 import { intervene, staticSlotOf, type Container, type Interventions, type NestModule } from './insides';
 import { settingsOf, type PipeweaveModuleOptions, type Settings } from './options';
+import { NEST_HOOKS } from './ownership';
 
 /**
  * Injects the pipeweave application inside a Nest application. Nest closes it.
@@ -26,10 +27,6 @@ export const APPLICATION: Token<Application> = createToken('APPLICATION');
 /** Named for the error that Nest gives where the module is imported without that call. */
 const GUEST = Symbol('PipeweaveModule.forRoot()');
 const SETTINGS = Symbol('The options of PipeweaveModule');
-const HOOKS = [
-  ...['onModuleInit', 'onApplicationBootstrap'],
-  ...['onModuleDestroy', 'beforeApplicationShutdown', 'onApplicationShutdown'],
-];
 
 /** Both are by an application's `ModulesContainer`. */
 const guests = new WeakMap<object, Guest>();
@@ -48,7 +45,7 @@ export class PipeweaveModule {
     const settings = settingsOf(options, CallSite.of(PipeweaveModule.forRoot).file);
     intervene(interventions);
     parameterReaders.add(parametersOf);
-    for (const hook of HOOKS) hostHooks.add(hook);
+    for (const hook of NEST_HOOKS) hostHooks.add(hook);
     offerToCommand();
     return {
       module: PipeweaveModule,

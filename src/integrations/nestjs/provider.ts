@@ -91,7 +91,7 @@ export class NestProvider implements Hosted {
     await Promise.all(this.reached().map(({ wrapper, module }) => injector.loadProvider(wrapper, module)));
     if (this.node.scope === 'request') return;
     const slot = staticSlotOf(this.wrapper);
-    if (this.kind === 'value') slot.instance = await slot.instance;
+    if (types.isPromise(slot.instance)) slot.instance = await slot.instance;
     const { target } = this;
     for (; this.isTransient && this.made < this.consumers; this.made++) {
       this.transients.push(await target.moduleRef.resolve(target.wrapper.token));

@@ -45,6 +45,15 @@ export class NestWeaving {
     if (problems.length > 0) throw new WiringError(problems);
   }
 
+  /** Warns of a service that a factory or a value holds, and that therefore nobody has woven. */
+  checkHeld(providers: readonly NestProvider[]): void {
+    for (const { kind, wrapper, name } of providers) {
+      const { instance } = staticSlotOf(wrapper);
+      if (kind !== 'class' && !wrapper.isAlias && !types.isProxy(instance))
+        this.runtime.weaver.checkHeld(instance, name);
+    }
+  }
+
   refuseLateHandlers(providers: readonly NestProvider[]): void {
     for (const type of providers.flatMap(({ classes }) => classes)) this.checkBound(type);
   }
@@ -62,7 +71,10 @@ export class NestWeaving {
     standIns.set(wrapper, construct);
 
     const { instance: blank, isResolved } = staticSlotOf(wrapper);
-    if (blank && !isResolved) Object.setPrototypeOf(blank, construct.prototype);
+    if (!isObject(blank) || isResolved) return;
+    // In a circle of forwardRef(), Nest fills this object in and hands it out.
+    Object.setPrototypeOf(blank, construct.prototype);
+    knownAs.set(blank, tokens);
   }
 
   /** For `moduleRef.create(type)`. */

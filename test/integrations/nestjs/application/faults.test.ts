@@ -1,9 +1,10 @@
-import { Inject, Injectable, Scope } from '@nestjs/common';
+import { Session } from 'node:inspector';
+import { Inject, Injectable, Logger, Scope } from '@nestjs/common';
 import { LazyModuleLoader, NestFactory, REQUEST } from '@nestjs/core';
 import { Pipeline, type AnyCall } from 'pipeweave';
 import { PipeweaveModule } from 'pipeweave/nestjs';
 import { RolesAllowed } from 'pipeweave/security';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { moduleOf, problemsOf, spyOn, start } from './support';
 
 @Injectable()
@@ -51,7 +52,7 @@ it('lists every wiring fault in one error, before Nest has made anything', async
     expect.stringMatching(/^Needy is a singleton, and would keep the PerRequest of one request/),
     expect.stringMatching(/^Users has no method 'sav'. Did you mean 'save'/),
     expect.stringMatching(/^Slow is async, and would make this method return a promise: Users.save/),
-    expect.stringMatching(/^Needy.property has @Inject\(\), but only Nest fills properties/),
+    expect.stringMatching(/^Needy is made by pipeweave, which ignores its @Inject\(\) on the property/),
     expect.stringMatching(/^Needy needs Eager, which several modules provide: One, Two/),
     expect.stringMatching(/^PerRun has scope 'run' and needs the transient Fresh/),
   ]);
@@ -154,14 +155,55 @@ it('refuses the module twice, without forRoot(), in a lazy module, or with bad o
   expect(() => PipeweaveModule.forRoot({ scans: [] } as never)).toThrow(/scans/);
 });
 
+it('refuses a scope or a hook that the maker of a class would ignore', async () => {
+  @Pipeline({ ...onSave, order: 1, scope: 'run' })
+  class Listed {
+    onStart() {}
+    handle() {}
+  }
+  @Injectable({ scope: Scope.REQUEST })
+  @Pipeline({ ...onSave, order: 2 })
+  class Scanned {
+    onModuleInit() {}
+    handle() {}
+  }
+  expect(await problemsOf(start({ components: [Scanned] }, { providers: [Users, Listed] }))).toEqual([
+    expect.stringContaining('Listed is made by Nest, which ignores its onStart()'),
+    expect.stringContaining("Listed is made by Nest, which ignores its scope: 'run'"),
+    expect.stringContaining('Scanned is made by pipeweave, which ignores its onModuleInit()'),
+    expect.stringContaining('Scanned is made by pipeweave, which ignores its Scope.REQUEST'),
+  ]);
+});
+
+async function warningsOf(components, providers) {
+  const warnings: string[] = [];
+  const logger = { ...console, warn: (_, message) => warnings.push(message) };
+  return { app: await start({ logger, components }, { providers }), warnings };
+}
+
 it('warns of @RolesAllowed without a principal', async () => {
   @Injectable()
   class Admin {
     @RolesAllowed('admin')
     purge() {}
   }
-  const warnings: string[] = [];
-  const logger = { ...console, warn: (_, message) => warnings.push(message) };
-  await start({ logger }, { providers: [Admin] });
+  const { warnings } = await warningsOf([], [Admin]);
   expect(warnings).toEqual([expect.stringMatching(/^Admin.purge has @RolesAllowed, which will deny every request/)]);
+});
+
+it('warns of a service that a factory constructs inside its result', async () => {
+  const providers = [Users, { provide: 'all', useFactory: () => ({ users: new Users() }) }];
+  const { warnings } = await warningsOf([spyOn(onSave).Spy], providers);
+  expect(warnings).toEqual([expect.stringMatching(/^all.users is a Users that this application did not make/)]);
+});
+
+it("covers too much with '*', and says so, where it cannot tell whose a class is", async () => {
+  const connect = vi.spyOn(Session.prototype, 'connect').mockImplementation(() => expect.unreachable());
+  onTestFinished(() => connect.mockRestore());
+  const { Spy, calls } = spyOn({ service: '*', method: ['save', 'debug'] });
+  const { app, warnings } = await warningsOf([Spy], [Users, Logger]);
+  app.get(Users).save();
+  app.get(Logger).debug('');
+  expect(calls).toEqual(['Users.save', 'Logger.debug']);
+  expect(warnings).toEqual([expect.stringContaining("service: '*' covers their providers too")]);
 });
