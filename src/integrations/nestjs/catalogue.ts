@@ -1,4 +1,3 @@
-import { ApplicationConfig, ModuleRef } from '@nestjs/core';
 import type { BoundChain } from '../../application/chains';
 import type { Host } from '../../application/host';
 import { holdsProviders } from '../../application/registrar';
@@ -11,6 +10,7 @@ import { classesIn } from '../../engine/plan/plan';
 import { PipelineExecutor } from '../../executor/executor';
 import { dependenciesIn } from './injection';
 import type { Loader, NestModule, Wrapper } from './insides';
+import { nest } from './nest';
 import { checkOwnership } from './ownership';
 import { NestProvider } from './provider';
 import type { Services } from './services';
@@ -54,7 +54,8 @@ export class Catalogue implements Host {
         ...of.values(),
       ])) {
         // Every module has these two.
-        const isRepeat = module !== this.home && (wrapper.token === ModuleRef || wrapper.token === ApplicationConfig);
+        const isRepeat =
+          module !== this.home && (wrapper.token === nest.ModuleRef || wrapper.token === nest.ApplicationConfig);
         if (isRepeat || this.byWrapper.has(wrapper)) continue;
         const provider = new NestProvider(wrapper, module, this.loader);
         this.byWrapper.set(wrapper, provider);

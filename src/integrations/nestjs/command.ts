@@ -1,12 +1,12 @@
-import { Logger } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
 import type { HostedRoots } from '../../cli/target';
 import type { Class } from '../../contract/token';
+import { nest } from './nest';
 
 const roots: HostedRoots = {
   isRoot: (value) => typeof value === 'function' && Reflect.hasOwnMetadata('imports', value),
   // A preview makes nothing, even of a module that lacks PipeweaveModule.
-  launch: (root: Class) => NestFactory.createApplicationContext(root as never, { abortOnError: false, preview: true }),
+  launch: (root: Class) =>
+    nest.NestFactory.createApplicationContext(root as never, { abortOnError: false, preview: true }),
 };
 
 export function isUnderCommand(): boolean {
@@ -17,5 +17,5 @@ export function isUnderCommand(): boolean {
 export function offerToCommand(): void {
   if (!isUnderCommand()) return;
   Reflect.set(globalThis, Symbol.for('pipeweave.hostedRoots'), roots);
-  Logger.overrideLogger(['error']);
+  nest.Logger.overrideLogger(['error']);
 }

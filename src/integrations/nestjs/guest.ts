@@ -8,7 +8,7 @@ import { endsWithin } from '../../lifecycle/deadline';
 import { logError } from '../../lifecycle/logger';
 import { Catalogue } from './catalogue';
 import { isTesting, shutDownFirst, type Loader, type NestModule } from './insides';
-import type { Settings } from './options';
+import { nestLogger, type Settings } from './options';
 import { Requests } from './requests';
 import { Services } from './services';
 import { NestWeaving } from './weaving';
@@ -26,7 +26,10 @@ export class Guest {
     for (const type of [Guest, Runtime, RouteExecutor]) services.exclude(type);
     const host = new Catalogue(loader, home, services, overrides);
     const components: Class<object>[] = [...(options.components ?? []), ...host.declared];
-    const runtime = await wire({ options: { ...options, components }, caller }, { host });
+    const runtime = await wire(
+      { options: { ...options, components, logger: options.logger ?? nestLogger() }, caller },
+      { host },
+    );
     shutDownFirst(home);
     return new Guest(runtime, loader, host, services, settings);
   }

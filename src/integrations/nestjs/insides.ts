@@ -1,16 +1,10 @@
 // All that is used of Nest's private parts. Its public ones reach a provider only after it has been handed out, or
 // miss scoped providers, lazy modules or testing modules. Nothing here changes an application without PipeweaveModule,
 // apart from the statuses of pipeweave's own errors.
-import { ModuleRef, type ApplicationConfig } from '@nestjs/core';
-import { ExceptionsHandler } from '@nestjs/core/exceptions/exceptions-handler.js';
-import { ExternalExceptionsHandler } from '@nestjs/core/exceptions/external-exceptions-handler.js';
-import { STATIC_CONTEXT } from '@nestjs/core/injector/constants.js';
-import { NestContainer } from '@nestjs/core/injector/container.js';
-import { Injector } from '@nestjs/core/injector/injector.js';
-import { InstanceLoader } from '@nestjs/core/injector/instance-loader.js';
-import { InstanceWrapper } from '@nestjs/core/injector/instance-wrapper.js';
+import type { ApplicationConfig } from '@nestjs/core';
 import type { Class, Identifier } from '../../contract/token';
 import { PipeweaveError } from '../../errors/pipeweave-error';
+import { nest } from './nest';
 
 /** Nest's record of one provider, controller, enhancer or middleware. */
 export interface Wrapper {
@@ -77,30 +71,33 @@ let installed = false;
 
 export function intervene(on: Interventions): void {
   if (installed) return;
-  around(InstanceLoader, 'createInstances', (loader: Loader, proceed, modules: ReadonlyMap<string, NestModule>) =>
+  around(nest.InstanceLoader, 'createInstances', (loader: Loader, proceed, modules: ReadonlyMap<string, NestModule>) =>
     on.loading(loader, [...modules.values()], () => proceed(modules) as Promise<void>),
   );
-  around(Injector, 'instantiateClass', (_, proceed, given: unknown[], wrapper: Wrapper, target: Wrapper, ...rest) =>
-    withStandIn(wrapper.inject ? target : wrapper, () => proceed(given, wrapper, target, ...rest)),
+  around(
+    nest.Injector,
+    'instantiateClass',
+    (_, proceed, given: unknown[], wrapper: Wrapper, target: Wrapper, ...rest) =>
+      withStandIn(wrapper.inject ? target : wrapper, () => proceed(given, wrapper, target, ...rest)),
   );
   // These make the blank objects that stand for each other in a circle of forwardRef().
   for (const method of ['cloneStaticInstance', 'cloneTransientInstance']) {
-    around(InstanceWrapper, method, (wrapper: Wrapper, proceed, ...args) =>
+    around(nest.InstanceWrapper, method, (wrapper: Wrapper, proceed, ...args) =>
       withStandIn(wrapper, () => proceed(...args)),
     );
   }
-  around(Injector, 'loadMiddleware', (_, proceed, wrapper: Wrapper, all: unknown, module: NestModule, ...rest) => {
+  around(nest.Injector, 'loadMiddleware', (_, proceed, wrapper: Wrapper, all: unknown, module: NestModule, ...rest) => {
     on.loadingMiddleware(wrapper, module);
     return proceed(wrapper, all, module, ...rest);
   });
-  around(ModuleRef, 'instantiateClass', (ref: { container: Container }, proceed, type: Class<object>, ...rest) =>
+  around(nest.ModuleRef, 'instantiateClass', (ref: { container: Container }, proceed, type: Class<object>, ...rest) =>
     on.creating(ref.container, type, (other) => proceed(other, ...rest) as Promise<object>),
   );
-  around(NestContainer, 'replace', (container: Container, proceed, token: Identifier, recipe: object) => {
+  around(nest.NestContainer, 'replace', (container: Container, proceed, token: Identifier, recipe: object) => {
     if (Reflect.get(recipe, 'isProvider')) on.overriding(container, token, recipe);
     return proceed(token, recipe);
   });
-  for (const handler of [ExceptionsHandler, ExternalExceptionsHandler]) {
+  for (const handler of [nest.ExceptionsHandler, nest.ExternalExceptionsHandler]) {
     around(handler, 'next', ({ filters }: { filters: Filter[] }, proceed, error: unknown, ...rest) =>
       proceed(on.failing(error, filters), ...rest),
     );
@@ -110,11 +107,11 @@ export function intervene(on: Interventions): void {
 
 /** Where a provider's one instance is kept. Until it is resolved, that of a class is a blank object. */
 export function staticSlotOf(wrapper: Wrapper): ReturnType<Wrapper['getInstanceByContextId']> {
-  return wrapper.getInstanceByContextId(STATIC_CONTEXT);
+  return wrapper.getInstanceByContextId(nest.STATIC_CONTEXT);
 }
 
 export function isTesting(loader: Loader): boolean {
-  return loader.constructor !== InstanceLoader;
+  return loader.constructor !== nest.InstanceLoader;
 }
 
 /**

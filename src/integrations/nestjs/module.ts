@@ -1,5 +1,5 @@
-import { Inject, type DynamicModule } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import type { DynamicModule } from '@nestjs/common';
+import type { HttpAdapterHost } from '@nestjs/core';
 import type { Application } from '../../application/application';
 import { parameterReaders } from '../../container/parameters';
 import { createToken, type Class, type Identifier, type Token } from '../../contract/token';
@@ -13,6 +13,7 @@ import { toException } from './exceptions';
 import { Guest } from './guest';
 import { parametersOf } from './injection';
 import { intervene, staticSlotOf, type Container, type Interventions, type NestModule } from './insides';
+import { loadNest, nest } from './nest';
 import { settingsOf, type PipeweaveModuleOptions, type Settings } from './options';
 import { NEST_HOOKS } from './ownership';
 
@@ -41,33 +42,20 @@ let serial = 0;
  * class AppModule {}
  */
 export class PipeweaveModule {
-  static forRoot(options: PipeweaveModuleOptions = {}): DynamicModule {
+  static forRoot(options: PipeweaveModuleOptions = {}): DynamicModule | Promise<DynamicModule> {
     const settings = settingsOf(options, CallSite.of(PipeweaveModule.forRoot).file);
-    intervene(interventions);
-    parameterReaders.add(parametersOf);
-    for (const hook of NEST_HOOKS) hostHooks.add(hook);
-    offerToCommand();
-    return {
-      module: PipeweaveModule,
-      global: true,
-      providers: [
-        // Nest may tell modules apart by their JSON, which the options need not have.
-        { provide: SETTINGS, useValue: { serial: serial++, read: () => settings } },
-        { provide: GUEST, inject: [ModulesContainer], useFactory: guestIn },
-        { provide: APPLICATION, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime },
-        { provide: PipelineExecutor, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime.executor },
-      ],
-      exports: [APPLICATION, PipelineExecutor],
-    };
+    return loadNest()?.then(() => moduleWith(settings)) ?? moduleWith(settings);
   }
 
   /** @internal */
   constructor(
     /** @internal */
-    @Inject(GUEST) private readonly guest: Guest,
+    private readonly guest: Guest,
     /** @internal */
-    @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
-  ) {}
+    private readonly http: HttpAdapterHost,
+  ) {
+    if (!guest) throw invalidOption('Import PipeweaveModule.forRoot(), not the bare class.');
+  }
 
   /** @internal Given to the adapter itself, it comes before the middleware of every module, whatever the prefix. */
   configure(): void {
@@ -84,6 +72,26 @@ export class PipeweaveModule {
   onApplicationShutdown(): Promise<void> {
     return this.guest.runtime.close();
   }
+}
+
+function moduleWith(settings: Settings): DynamicModule {
+  nest.Dependencies(GUEST, nest.HttpAdapterHost)(PipeweaveModule);
+  intervene(interventions);
+  parameterReaders.add(parametersOf);
+  for (const hook of NEST_HOOKS) hostHooks.add(hook);
+  offerToCommand();
+  return {
+    module: PipeweaveModule,
+    global: true,
+    providers: [
+      // Nest may tell modules apart by their JSON, which the options need not have.
+      { provide: SETTINGS, useValue: { serial: serial++, read: () => settings } },
+      { provide: GUEST, inject: [nest.ModulesContainer], useFactory: guestIn },
+      { provide: APPLICATION, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime },
+      { provide: PipelineExecutor, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime.executor },
+    ],
+    exports: [APPLICATION, PipelineExecutor],
+  };
 }
 
 const interventions: Interventions = {

@@ -1,8 +1,9 @@
-import { Logger as NestLogger, type ExecutionContext } from '@nestjs/common';
+import type { ExecutionContext } from '@nestjs/common';
 import { checkApplicationOptions, type ApplicationOptions } from '../../application/options';
 import { invalidOption } from '../../errors/options';
 import type { Principal } from '../../identity/principal';
 import type { Logger } from '../../lifecycle/logger';
+import { nest } from './nest';
 
 /** The options of `bootstrap`, and one more. The default `logger` is Nest's. */
 export interface PipeweaveModuleOptions extends Omit<ApplicationOptions, 'closeOnSignals'> {
@@ -36,11 +37,12 @@ export function settingsOf({ principal, ...options }: PipeweaveModuleOptions, ca
     throw invalidOption(`The principal of ${OWNER} must be a function that finds the user of a request.`);
   }
   checkApplicationOptions(OWNER, options);
-  return { options: { ...options, logger: options.logger ?? nestLogger() }, principal, caller };
+  return { options, principal, caller };
 }
 
-function nestLogger(): Logger {
-  const logger = new NestLogger('pipeweave');
+/** @internal */
+export function nestLogger(): Logger {
+  const logger = new nest.Logger('pipeweave');
   return {
     debug: (_details, message) => logger.debug(message),
     info: (_details, message) => logger.log(message),

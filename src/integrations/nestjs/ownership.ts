@@ -1,9 +1,9 @@
 // A class is made by Nest or by pipeweave, and each heeds only its own decorators and hooks.
-import { Scope } from '@nestjs/common';
 import { involve, type ProviderNode, type Report } from '../../container/node';
 import { nameOf, type Class } from '../../contract/token';
 import { declarationOf } from '../../decorators/declarations';
 import { injectedPropertiesOf } from './injection';
+import { nest } from './nest';
 
 export const NEST_HOOKS = [
   ...['onModuleInit', 'onApplicationBootstrap'],
@@ -41,9 +41,9 @@ function unheededByUs(type: Class, scope: ProviderNode['scope']): Unheeded[] {
   for (const { key } of injectedPropertiesOf(type)) {
     found.push([`@Inject() on the property ${String(key)}`, 'Make that a parameter of the constructor']);
   }
-  const declared: Scope = Reflect.getMetadata('scope:options', type)?.scope ?? Scope.DEFAULT;
-  if (declared !== Scope.DEFAULT && scope === 'singleton') {
-    found.push([`Scope.${Scope[declared]}`, "Give it a scope in pipeweave's decorator"]);
+  const declared: number = Reflect.getMetadata('scope:options', type)?.scope ?? nest.Scope.DEFAULT;
+  if (declared !== nest.Scope.DEFAULT && scope === 'singleton') {
+    found.push([`Scope.${nest.Scope[declared]}`, "Give it a scope in pipeweave's decorator"]);
   }
   return found;
 }

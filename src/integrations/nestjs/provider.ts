@@ -1,6 +1,5 @@
 import { types } from 'node:util';
-import { Scope } from '@nestjs/common';
-import { ModuleRef } from '@nestjs/core';
+import type { ModuleRef } from '@nestjs/core';
 import type { Holder } from '../../container/holders';
 import type { Hosted, ProviderNode } from '../../container/node';
 import { nameOf, type Class, type Identifier } from '../../contract/token';
@@ -8,6 +7,7 @@ import { siteOf } from '../../decorators/declarations';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { classOf } from '../../weave/woven-objects';
 import { staticSlotOf, type Loader, type NestModule, type Wrapper } from './insides';
+import { nest } from './nest';
 import { scopedInstanceOf } from './request';
 
 /** One of Nest's providers, controllers or enhancers, as pipeweave's graph sees it. */
@@ -33,7 +33,7 @@ export class NestProvider implements Hosted {
     private readonly loader: Loader,
   ) {
     const { token, metatype, inject } = wrapper;
-    this.kind = inject ? 'factory' : metatype && token !== ModuleRef ? 'class' : 'value';
+    this.kind = inject ? 'factory' : metatype && token !== nest.ModuleRef ? 'class' : 'value';
     this.type = this.kind === 'class' ? (metatype as Class<object>) : undefined;
     this.name = nameOf(token);
     this.identifier = Symbol(this.name);
@@ -59,7 +59,7 @@ export class NestProvider implements Hosted {
   }
 
   get isTransient(): boolean {
-    return this.target.wrapper.scope === Scope.TRANSIENT;
+    return this.target.wrapper.scope === nest.Scope.TRANSIENT;
   }
 
   /** Read it only once `dependencies` are linked. */
@@ -70,7 +70,7 @@ export class NestProvider implements Hosted {
       name,
       type,
       site: type && siteOf(type),
-      scope: this.reached().some(({ wrapper }) => wrapper.scope === Scope.REQUEST) ? 'request' : 'singleton',
+      scope: this.reached().some(({ wrapper }) => wrapper.scope === nest.Scope.REQUEST) ? 'request' : 'singleton',
       kind: 'external',
       needs: [],
       hosted: this,
@@ -78,7 +78,7 @@ export class NestProvider implements Hosted {
   }
 
   get moduleRef(): ModuleRef {
-    return staticSlotOf(this.module.providers.get(ModuleRef)!).instance as ModuleRef;
+    return staticSlotOf(this.module.providers.get(nest.ModuleRef)!).instance as ModuleRef;
   }
 
   uses(): ProviderNode[] {

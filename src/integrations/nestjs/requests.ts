@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { ContextIdFactory } from '@nestjs/core';
 import { Observable } from 'rxjs';
 import type { Environment } from '../../engine/run/environment';
 import { principalFrom } from '../../identity/principal';
+import { nest } from './nest';
 import type { Settings } from './options';
 import type { NestProvider } from './provider';
 import { NestRequest } from './request';
@@ -63,9 +63,9 @@ export class Requests implements NestInterceptor {
     if (this.scoped.length === 0 || context.getType() !== 'http') return;
 
     const message = context.switchToHttp().getRequest<object>();
-    const id = ContextIdFactory.getByRequest(message);
+    const id = nest.ContextIdFactory.getByRequest(message);
     // Nest gives a request a lasting id only on a route that is itself request-scoped.
-    if (id !== ContextIdFactory.getByRequest(message)) {
+    if (id !== nest.ContextIdFactory.getByRequest(message)) {
       this.scoped[0].moduleRef.registerRequestByContextId(id.payload ?? message, id);
     }
     for (const provider of this.scoped) {

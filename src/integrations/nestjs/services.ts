@@ -1,8 +1,8 @@
 import { types } from 'node:util';
-import { Reflector } from '@nestjs/core';
 import type { Report } from '../../container/node';
 import type { Class } from '../../contract/token';
 import { declarationOf } from '../../decorators/declarations';
+import { nest } from './nest';
 import { sourceFileOf } from './source-file';
 
 /** What `service: '*'` means in Nest: the providers and controllers whose classes are not a library's. */
@@ -28,7 +28,7 @@ export class Services {
       (ours !== undefined && file.startsWith(ours)) ||
       ![undefined, ownPackage].includes(packageOf(file));
 
-    if (isInLibrary(sourceFileOf(Reflector) ?? '')) {
+    if (isInLibrary(sourceFileOf(nest.Reflector) ?? '')) {
       this.isOwn = (type) => {
         const file = sourceFileOf(type);
         return file === undefined ? types.isProxy(type) : !isInLibrary(file);

@@ -1,5 +1,4 @@
 import { types } from 'node:util';
-import { MetadataScanner } from '@nestjs/core';
 import { holdsProviders } from '../../application/registrar';
 import type { Runtime } from '../../application/runtime';
 import { involve } from '../../container/node';
@@ -13,6 +12,7 @@ import type { Weaver } from '../../weave/weaver';
 import { classOf } from '../../weave/woven-objects';
 import { define, runsChain } from '../../weave/woven-members';
 import { standIns, staticSlotOf, type Wrapper } from './insides';
+import { nest } from './nest';
 import type { NestProvider } from './provider';
 import type { Services } from './services';
 
@@ -170,7 +170,7 @@ function isObject(value: unknown): value is object {
 /** Nest lists a subclass's methods before its base's, and Express takes the first route that fits: `:id` before `me`. */
 function keepOrderOfRoutes(controller: Class, subclass: object): void {
   const methods = controller.prototype as Record<string, Method>;
-  for (const name of new MetadataScanner().getAllMethodNames(methods)) {
+  for (const name of new nest.MetadataScanner().getAllMethodNames(methods)) {
     const woven = Object.getOwnPropertyDescriptor(subclass, name);
     Reflect.deleteProperty(subclass, name);
     if (woven) Object.defineProperty(subclass, name, woven);

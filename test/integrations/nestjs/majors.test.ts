@@ -35,3 +35,22 @@ it('works under Jest, with a scan, Swagger and nestjs-cls', { timeout: 600_000 }
   const output = await succeed(process.execPath, ['node_modules/jest/bin/jest.js', '--runInBand', '--json'], folder);
   expect(JSON.parse(output)).toMatchObject({ success: true, numPassedTests: 4 });
 });
+
+it("works in Jest's ES module mode on Nest 12, which Jest cannot require", { timeout: 600_000 }, async () => {
+  const folder = await projectOn('12.0.1', ['common', 'core', 'testing'], ['jest@30']);
+  writeFiles(folder, {
+    'app.test.mjs': `
+      import { Test } from '@nestjs/testing';
+      import { finish, Pipeline } from 'pipeweave';
+      import { PipeweaveModule } from 'pipeweave/nestjs';
+      class Users { find() { return 'body'; } }
+      class Early { handle() { return finish('handler'); } }
+      Pipeline({ service: '*', method: 'find' })(Early);
+      it('weaves', async () => {
+        const builder = Test.createTestingModule({ imports: [PipeweaveModule.forRoot()], providers: [Users, Early] });
+        expect((await builder.compile()).get(Users).find()).toBe('handler');
+      }, 120000);`,
+  });
+  const jest = ['--experimental-vm-modules', 'node_modules/jest/bin/jest.js', '--runInBand', '--json'];
+  expect(JSON.parse(await succeed(process.execPath, jest, folder))).toMatchObject({ success: true, numPassedTests: 1 });
+});
