@@ -1,6 +1,7 @@
 import { peer } from '../../errors/peer';
 
-type Nest = typeof import('@nestjs/common') &
+type Nest = Pick<typeof import('rxjs'), 'Observable'> &
+  typeof import('@nestjs/common') &
   typeof import('@nestjs/core') &
   typeof import('@nestjs/core/exceptions/exceptions-handler.js') &
   typeof import('@nestjs/core/exceptions/external-exceptions-handler.js') &
@@ -10,12 +11,13 @@ type Nest = typeof import('@nestjs/common') &
   typeof import('@nestjs/core/injector/instance-loader.js') &
   typeof import('@nestjs/core/injector/instance-wrapper.js');
 
-/** What Nest's modules export. It is empty until `loadNest` is done. */
+/** What Nest's modules and its rxjs export. It is empty until `loadNest` is done. */
 export const nest = {} as Nest;
 
 const requireAll = peer('@nestjs/common', 'pipeweave/nestjs', (): object[] => [
   require('@nestjs/common'),
   require('@nestjs/core'),
+  require('rxjs'),
   require('@nestjs/core/exceptions/exceptions-handler.js'),
   require('@nestjs/core/exceptions/external-exceptions-handler.js'),
   require('@nestjs/core/injector/constants.js'),
@@ -29,6 +31,7 @@ function importAll(): Promise<object[]> {
   return Promise.all([
     import('@nestjs/common'),
     import('@nestjs/core'),
+    require('rxjs'),
     import('@nestjs/core/exceptions/exceptions-handler.js'),
     import('@nestjs/core/exceptions/external-exceptions-handler.js'),
     import('@nestjs/core/injector/constants.js'),

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { Observable } from 'rxjs';
+import type { Observable } from 'rxjs';
 import type { Environment } from '../../engine/run/environment';
 import { principalFrom } from '../../identity/principal';
 import { nest } from './nest';
@@ -35,7 +35,7 @@ export class Requests implements NestInterceptor {
   };
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    return new Observable((subscriber) => {
+    return new nest.Observable((subscriber) => {
       const request = this.requestOf(context);
       subscriber.add(request.hold());
       request.enter(() =>
