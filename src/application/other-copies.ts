@@ -18,8 +18,11 @@ export function checkCopies(classes: Iterable<Class>, report: ReportAbout): void
     const marks = [...selvesOf(type), metadataOf(type)].flatMap(foreignMarksOn);
     if (marks.length === 0) continue;
     const message = whyForeign(nameOf(type), marks[0].copy.folder);
-    const warning = marks.every(({ isPlain }) => isPlain());
-    report({ kind: 'invalid-declaration', message, involved: [{ name: nameOf(type) }], warning }, marks);
+    const warning = marks.every(({ isPlain }) => isPlain);
+    report(
+      { kind: 'invalid-declaration', message, involved: [{ name: nameOf(type) }], warning },
+      marks.map(({ target }) => target),
+    );
   }
 }
 
@@ -32,7 +35,7 @@ function whyForeign(name: string, folder: string | undefined): string {
   return `${name} was decorated by another copy of pipeweave (in ${places}), so its decorators have no effect. ${FIX}`;
 }
 
-/** Version 0.1.0 leaves no marks, so all that can be seen of it is that it has been loaded. */
+/** Version 0.1.0 cannot be asked, so all that can be seen of it is that it has been loaded. */
 export function unmarkedCopies(): Finding[] {
   const part = `${sep}node_modules${sep}pipeweave${sep}`;
   const files = Object.keys(nodeRequire.cache ?? {}).filter((file) => file.includes(`${part}dist${sep}`));

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import type { Class } from '../contract/token';
 import { runningPlace, type CallSite } from '../errors/call-site';
-import { mark, sharedByCopies } from './copies';
+import { sharedByCopies } from './copies';
 
 /** A class that a file decorated. A standard method decorator sees only its metadata object. */
 export type Decorated = Class<object> | { readonly metadata: object; readonly what: string; readonly site: CallSite };
@@ -28,13 +28,7 @@ const outdated = new WeakMap<object, string>();
 const nodeRequire = require;
 
 /** `caller` is the function that records it, whose own frames need not be looked at. */
-export function noteDecorated(
-  decorated: Decorated,
-  site: CallSite,
-  caller: (...args: never[]) => unknown,
-  isPlain: () => boolean,
-): void {
-  mark(typeof decorated === 'function' ? decorated : decorated.metadata, isPlain);
+export function noteDecorated(decorated: Decorated, site: CallSite, caller: (...args: never[]) => unknown): void {
   const place = runningPlace(caller);
   const file = place?.file ?? site.file ?? '';
   let load = shared.loads.get(file);

@@ -2,13 +2,15 @@
 export interface Copy {
   /** Where its code is. A bundle may not know. */
   readonly folder: string | undefined;
+  /** Each says whether the copy declares no handler or guard on a class, or nothing if it has not decorated it. */
+  readonly readers: ((target: object) => boolean | undefined)[];
 }
 
 /** Says that a copy has decorated a class, or a standard decorator's metadata object. */
 export interface Mark {
   readonly copy: Copy;
-  /** Whether its decorators declare no handler or guard. */
-  readonly isPlain: () => boolean;
+  readonly target: object;
+  readonly isPlain: boolean;
 }
 
 /**
@@ -21,21 +23,18 @@ export function sharedByCopies<T>(name: string, create: () => T): T {
   return Reflect.get(globalThis, key) as T;
 }
 
-export const THIS_COPY: Copy = { folder: typeof __dirname === 'string' ? __dirname : undefined };
+export const THIS_COPY: Copy = { folder: typeof __dirname === 'string' ? __dirname : undefined, readers: [] };
 
-/** Each copy that leaves marks. */
+/** Each copy that can be asked what it has decorated. */
 export const copies = sharedByCopies('copies.1', () => new Set<Copy>()).add(THIS_COPY);
 
-const marks = sharedByCopies('marks.1', () => new WeakMap<object, Mark[]>());
-
-export function mark(target: object, isPlain: () => boolean): void {
-  const own = { copy: THIS_COPY, isPlain };
-  const earlier = marks.get(target);
-  if (earlier) earlier.push(own);
-  else marks.set(target, [own]);
-}
-
-/** What other copies have left on it. */
+/** What other copies have decorated it with. */
 export function foreignMarksOn(target: object | undefined): Mark[] {
-  return (target && marks.get(target)?.filter(({ copy }) => copy !== THIS_COPY)) ?? [];
+  if (!target || copies.size === 1) return [];
+  return [...copies]
+    .filter((copy) => copy !== THIS_COPY)
+    .flatMap((copy) => {
+      const answers = copy.readers.flatMap((read) => read(target) ?? []);
+      return answers.length > 0 ? [{ copy, target, isPlain: answers.every(Boolean) }] : [];
+    });
 }

@@ -4,6 +4,7 @@ import type { Class, Identifier } from '../contract/token';
 import type { CallSite } from '../errors/call-site';
 import { checkChoice, checkKeys, invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';
+import { THIS_COPY } from './copies';
 import type { Dependency } from './dependency';
 import { methodsOf } from './methods';
 import type { ProviderOptions } from './provider-options';
@@ -51,6 +52,10 @@ export interface Declaration {
 
 const declarations = new WeakMap<object, Declaration>();
 
+THIS_COPY.readers.push((target) =>
+  declarations.has(target) ? declarations.get(target)!.bindings.length === 0 : undefined,
+);
+
 /** Records a class decorator. `options` may hold more than a component's, and must have passed `checkOptions`. */
 export function declare(type: unknown, site: CallSite, options: ComponentOptions = {}): Declaration {
   if (typeof type !== 'function' || !type.prototype) throw invalidOption('This decorator belongs on a class.');
@@ -70,7 +75,7 @@ function open(type: Class<object>, site: CallSite): Declaration {
   const declaration =
     below && site.serial < below.site.serial ? below : { site, options: {}, bindings: [], conflicts: [] };
   declarations.set(type, declaration);
-  noteDecorated(type, site, declare, () => declaration.bindings.length === 0);
+  noteDecorated(type, site, declare);
   return declaration;
 }
 

@@ -2,6 +2,7 @@ import { lineageOf, nameOf, type Class, type Identifier } from '../contract/toke
 import type { CallSite } from '../errors/call-site';
 import { invalidOption } from '../errors/options';
 import { noteDecorated } from './by-file';
+import { THIS_COPY } from './copies';
 import type { DecoratorUse } from './definition';
 import type { ProviderOptions } from './provider-options';
 
@@ -36,6 +37,11 @@ const NONE: readonly MethodDeclaration[] = [];
 /** Start-up asks about every class, and is spared that while no method has a decorator. */
 let isAnyDeclared = false;
 
+THIS_COPY.readers.push((target) => {
+  const owner: object = typeof target === 'function' ? target.prototype : target;
+  return declarations.get(owner)?.every(({ kind }) => kind === 'bean');
+});
+
 export function methodDecorator<Method>(
   decorator: string,
   site: CallSite,
@@ -58,11 +64,10 @@ export function methodDecorator<Method>(
       throw invalidOption(
         `${decorator} as a standard decorator needs decorator metadata: use TypeScript 5.2 or later.`,
       );
-    const isPlain = (): boolean => declarations.get(owner)!.every(({ kind }) => kind === 'bean');
-    if (onClass) noteDecorated(target as Class<object>, site, decorate, isPlain);
+    if (onClass) noteDecorated(target as Class<object>, site, decorate);
     else if (!declarations.has(owner)) {
       const unseen = standard && { metadata: owner, what: `${decorator} on ${method}()`, site };
-      noteDecorated(unseen ?? (owner.constructor as Class<object>), site, decorate, isPlain);
+      noteDecorated(unseen ?? (owner.constructor as Class<object>), site, decorate);
     }
     // Decorators are applied from the bottom up, and read from the top down.
     const list = declarations.get(owner) ?? [];
