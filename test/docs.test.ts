@@ -48,9 +48,9 @@ it.each(pages)('has no dead link or anchor in %s', (page) => {
   expect(linksOf(page).flatMap((link) => (leadsSomewhere(link) ? [] : link.link))).toEqual([]);
 });
 
-it('lists every page in the README', () => {
-  const listed = linksOf('README.md').map(({ file }) => file);
-  expect(docs.filter((page) => !listed.includes(page))).toEqual([]);
+it('lists every page in the index', () => {
+  const listed = linksOf('docs/README.md').map(({ file }) => file);
+  expect(docs.filter((page) => !listed.includes(page))).toEqual(['docs/README.md']);
 });
 
 it('holds the error catalogue equal to the code', () => {

@@ -48,7 +48,7 @@ const settings = fc.record({
 const handlersIn = (specs) => specs.flatMap((spec) => spec.steps ?? spec);
 const isSync = (specs) => handlersIn(specs).every(({ timing }) => timing === 'sync');
 
-/** The rules of docs/handlers.md and docs/flow.md, written as plainly as they can be. */
+/** The rules of docs/core/handlers.md and docs/core/flow.md, written as plainly as they can be. */
 function model(specs) {
   const [log, entered, succeeded, suppressed] = [[], [], [], []];
   let value;

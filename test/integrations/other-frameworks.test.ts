@@ -1,4 +1,4 @@
-// Runs the examples of docs/other-frameworks.md as they stand on the page.
+// Runs the examples of docs/frameworks/other-frameworks.md as they stand on the page.
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import express from 'express';
@@ -11,7 +11,7 @@ import { z } from 'zod';
 
 const { bootstrap, Component, createKey, currentRun, Parse, Pipeline, reject, Service } = pipeweave;
 
-const page = readFileSync(new URL('../../docs/other-frameworks.md', import.meta.url), 'utf8');
+const page = readFileSync(new URL('../../docs/frameworks/other-frameworks.md', import.meta.url), 'utf8');
 const [shared, ...joins] = [...page.matchAll(/^```ts\n([^]*?)^```/gm)].map(([, source]) => source);
 
 function load(source: string, scope = {}) {

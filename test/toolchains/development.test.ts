@@ -7,7 +7,7 @@ import { startServerProcess } from '../support/server-process';
 import { greeter, GREETING, type Variant } from './greeter';
 import { install, pack, scratchFolder, succeed } from './scratch';
 
-const PAGE = 'docs/development.md';
+const PAGE = 'docs/tools/development.md';
 const SWCRC = blocksOf(PAGE).find(({ language }) => language === 'json')!.text;
 const scratch = scratchFolder();
 const user = join(scratch, 'user');

@@ -25,7 +25,7 @@ function library(client, options, rest): PooledLibrary {
   return { db: transactions(client, options), ...rest };
 }
 
-/** Each as docs/transactions.md sets it up. */
+/** Each as docs/aspects/transactions.md sets it up. */
 export const LIBRARIES: Record<string, Connect> = {
   async pg(connection, max) {
     const pool = poolOf(connection, max);
