@@ -16,7 +16,7 @@ interface CachedOptions<Args extends unknown[]> {
   /** Gives, as plain data, all that the result depends on. By default that is the instance and the arguments. */
   readonly key?: (...args: Args) => unknown;
   /** How many results memory holds before the least recently used goes. Default 1,000. */
-  readonly max?: number;
+  readonly maxEntries?: number;
   /** Keeps results there in place of memory: a store, or its token or class. */
   readonly store?: StoreOption;
   /** How long to wait for the store before doing without it. Default 500. */
@@ -59,14 +59,14 @@ export const Cached = createDecorator(
 ) as <Args extends unknown[] = unknown[]>(options: CachedOptions<Args>) => KeyedDecorator<Args>;
 
 function checked(options: CachedOptions<never>): CachedOptions<never> {
-  const numbers = { ttlMs: 'number', max: 'number', storeTimeoutMs: 'number' };
+  const numbers = { ttlMs: 'number', maxEntries: 'number', storeTimeoutMs: 'number' };
   checkOptions('@Cached', options, { ...numbers, name: 'string', ...SHARED_OPTIONS });
-  const { ttlMs, name, max, store, storeTimeoutMs } = options;
+  const { ttlMs, name, maxEntries, store, storeTimeoutMs } = options;
   checkPositive('The ttlMs of @Cached', ttlMs);
-  if (max !== undefined) checkPositive('The max of @Cached', max);
+  if (maxEntries !== undefined) checkPositive('The maxEntries of @Cached', maxEntries);
   if (storeTimeoutMs !== undefined) checkPositive('The storeTimeoutMs of @Cached', storeTimeoutMs, 2 ** 31 - 1);
-  if (max !== undefined && store !== undefined)
-    throw invalid('The max of @Cached bounds memory. Set a limit in the store itself.');
+  if (maxEntries !== undefined && store !== undefined)
+    throw invalid('The maxEntries of @Cached bounds memory. Set a limit in the store itself.');
   if (name !== undefined) {
     checkName('@Cached', name);
     declaredNames.add(name);
@@ -76,7 +76,7 @@ function checked(options: CachedOptions<never>): CachedOptions<never> {
 
 function cacheFor(
   title: string,
-  { ttlMs, name, key, max = 1000, store: wanted, storeTimeoutMs }: CachedOptions<never>,
+  { ttlMs, name, key, maxEntries = 1000, store: wanted, storeTimeoutMs }: CachedOptions<never>,
   store: CacheStore | undefined,
   method: DecoratedMethod,
 ): MethodCache {
@@ -85,7 +85,7 @@ function cacheFor(
   const named = caches.named(name);
   let place: Place;
   if (wanted === undefined) {
-    place = { memory: new MemoryEntries(ttlMs, max) };
+    place = { memory: new MemoryEntries(ttlMs, maxEntries) };
   } else {
     const shared = named.in(store!, method.logger, storeTimeoutMs);
     shared.longestTtlMs = Math.max(shared.longestTtlMs, ttlMs);

@@ -12,10 +12,10 @@ export class MemoryEntries {
   private readonly entries: LRUCache<string, Entry>;
   private readonly idsByGroup = new Map<string, Set<string>>();
 
-  constructor(ttlMs: number, max: number) {
+  constructor(ttlMs: number, maxEntries: number) {
     this.entries = new LRUCache({
       // Unlike `max`, this does not set the whole room aside at start-up.
-      maxSize: max,
+      maxSize: maxEntries,
       sizeCalculation: () => 1,
       ttl: ttlMs,
       // By default it reads the clock again only after a timer, which synchronous code never lets fire.

@@ -49,8 +49,8 @@ it('gives a promise on a hit where a method that is not declared async gave one'
   await expect(prices.give(1)).resolves.toBe('first');
 });
 
-it('holds no more than its max, and drops the least recently used', async () => {
-  const { users } = await usersWith({ max: 2 });
+it('holds no more than its maxEntries, and drops the least recently used', async () => {
+  const { users } = await usersWith({ maxEntries: 2 });
   const results = [];
   for (const id of 'abacab') results.push(await users.find(id));
   expect(results).toEqual([1, 2, 1, 3, 1, 4]);
@@ -161,8 +161,8 @@ it.each([
   [() => loose.Cached({ ttl: 5 }), 'no option "ttl"'],
   [() => loose.Cached({ ttlMs: 0 }), 'from 1'],
   [() => loose.Cached({ ttlMs: '5' }), 'type number, not string'],
-  [() => loose.Cached({ ttlMs: 5, max: Infinity }), 'max of @Cached'],
-  [() => loose.Cached({ ttlMs: 5, max: 5, store: new Map() }), 'bounds memory'],
+  [() => loose.Cached({ ttlMs: 5, maxEntries: Infinity }), 'maxEntries of @Cached'],
+  [() => loose.Cached({ ttlMs: 5, maxEntries: 5, store: new Map() }), 'bounds memory'],
   [() => loose.Cached({ ttlMs: 5, key: 'id' }), 'type function'],
   [() => loose.Evicts({ key: () => 1 }), 'takes the name of a cache'],
 ])('refuses %s', (mistake, message) => {
