@@ -51,12 +51,13 @@ export function rolesAllowedOn(type: Class, method: string): (readonly string[])
 
 /**
  * Does work as a user where there is no request: in a job, a script or a test.
- * The user ends with the work, so return its promise.
+ * The user ends with the work, so return its promise. With `undefined` or `null` the work has no user, as a stranger's request has none.
  *
  * @example
  * await runAs({ name: 'nightly', roles: ['admin'] }, () => orders.purge());
  */
-export function runAs<T>(principal: Principal, work: () => T): T {
+export function runAs<T>(principal: Principal | null | undefined, work: () => T): T {
+  if (principal === undefined || principal === null) return asCaller({ principal: undefined, declaredRoles: [] }, work);
   const user = principalFrom(principal, 'The caller of runAs()');
   // No context declares roles here, so '*' is met by any that the user was given.
   return asCaller({ principal: user, declaredRoles: user.roles }, work);

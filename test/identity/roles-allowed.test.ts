@@ -151,3 +151,12 @@ it('tells work that outlived its runAs why it has no user', async () => {
   runAs({ name: 'ana', roles: ['admin'] }, () => void (late = orders.list()));
   await expect(late).rejects.toThrow('has ended, and its user with it');
 });
+
+it.each([undefined, null])('does the work of runAs(%s) with no user, even inside another', async (nobody) => {
+  const orders = (await start({ components: [Orders] })).get(Orders);
+  runAs({ name: 'ana', roles: ['admin'] }, () => {
+    expect(runAs(nobody, () => currentPrincipal() ?? 'nobody')).toBe('nobody');
+    expect(() => runAs(nobody, () => orders.purge())).toThrow(RejectedError);
+    expect(orders.purge()).toBe('purged by ana');
+  });
+});
