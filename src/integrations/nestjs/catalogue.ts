@@ -27,12 +27,16 @@ export class Catalogue implements Host {
   private readonly rivals = new Map<Identifier, NestProvider[]>();
   private graph!: Graph;
 
-  /** `home` is PipeweaveModule, which also holds a test's `overrides` of what only pipeweave provides. */
+  /**
+   * `home` is PipeweaveModule, which also holds a test's `overrides` of what only pipeweave provides.
+   * What it has `lent` to Nest is in the graph already.
+   */
   constructor(
     private readonly loader: Loader,
     private readonly home: NestModule,
     private readonly services: Services,
     overrides: readonly Identifier[],
+    private readonly lent: readonly Identifier[],
   ) {
     this.eager = this.add([...loader.container.getModules().values()]);
     const classes = this.eager.filter(({ module }) => module !== home).flatMap((provider) => provider.classes);
@@ -56,7 +60,8 @@ export class Catalogue implements Host {
         // Every module has these two.
         const isRepeat =
           module !== this.home && (wrapper.token === nest.ModuleRef || wrapper.token === nest.ApplicationConfig);
-        if (isRepeat || this.byWrapper.has(wrapper)) continue;
+        const isLent = module === this.home && this.lent.includes(wrapper.token);
+        if (isRepeat || isLent || this.byWrapper.has(wrapper)) continue;
         const provider = new NestProvider(wrapper, module, this.loader);
         this.byWrapper.set(wrapper, provider);
         added.push(provider);

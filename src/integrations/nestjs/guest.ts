@@ -8,7 +8,7 @@ import { endsWithin } from '../../lifecycle/deadline';
 import { logError } from '../../lifecycle/logger';
 import { Catalogue } from './catalogue';
 import { isTesting, shutDownFirst, type Loader, type NestModule } from './insides';
-import { nestLogger, type Settings } from './options';
+import { configsOf, nestLogger, type Settings } from './options';
 import { Requests } from './requests';
 import { Services } from './services';
 import { NestWeaving } from './weaving';
@@ -24,7 +24,8 @@ export class Guest {
     const { options, caller } = settings;
     const services = new Services(caller);
     for (const type of [Guest, Runtime, RouteExecutor]) services.exclude(type);
-    const host = new Catalogue(loader, home, services, overrides);
+    const lent = configsOf(settings).filter((type) => !overrides.includes(type));
+    const host = new Catalogue(loader, home, services, overrides, lent);
     const components: Class<object>[] = [...(options.components ?? []), ...host.declared];
     const runtime = await wire(
       { options: { ...options, components, logger: options.logger ?? nestLogger() }, caller },

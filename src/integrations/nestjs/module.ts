@@ -14,7 +14,7 @@ import { Guest } from './guest';
 import { parametersOf } from './injection';
 import { intervene, staticSlotOf, type Container, type Interventions, type NestModule } from './insides';
 import { loadNest, nest } from './nest';
-import { settingsOf, type PipeweaveModuleOptions, type Settings } from './options';
+import { configsOf, settingsOf, type PipeweaveModuleOptions, type Settings } from './options';
 import { NEST_HOOKS } from './ownership';
 
 /**
@@ -80,6 +80,7 @@ function moduleWith(settings: Settings): DynamicModule {
   parameterReaders.add(parametersOf);
   for (const hook of NEST_HOOKS) hostHooks.add(hook);
   offerToCommand();
+  const configs = configsOf(settings);
   return {
     module: PipeweaveModule,
     global: true,
@@ -89,8 +90,13 @@ function moduleWith(settings: Settings): DynamicModule {
       { provide: GUEST, inject: [nest.ModulesContainer], useFactory: guestIn },
       { provide: APPLICATION, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime },
       { provide: PipelineExecutor, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime.executor },
+      ...configs.map((type) => ({
+        provide: type,
+        inject: [GUEST],
+        useFactory: ({ runtime }: Guest) => runtime.get(type),
+      })),
     ],
-    exports: [APPLICATION, PipelineExecutor],
+    exports: [APPLICATION, PipelineExecutor, ...configs],
   };
 }
 

@@ -1,5 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { checkApplicationOptions, type ApplicationOptions } from '../../application/options';
+import type { Identifier } from '../../contract/token';
 import { invalidOption } from '../../errors/options';
 import type { Principal } from '../../identity/principal';
 import type { Logger } from '../../lifecycle/logger';
@@ -38,6 +39,12 @@ export function settingsOf({ principal, ...options }: PipeweaveModuleOptions, ca
   }
   checkApplicationOptions(OWNER, options);
   return { options, principal, caller };
+}
+
+/** @internal The classes that `provideConfig` reads. They need nothing, so Nest's providers can be given them at any time. */
+export function configsOf({ options }: Settings): Identifier[] {
+  const definitions = (options.providers ?? []).map(({ definition }) => definition);
+  return definitions.filter(({ read }) => read).map(({ identifier }) => identifier);
 }
 
 /** @internal */
