@@ -146,3 +146,20 @@ describe.each(["Endpoint('/orders', { deps: ['db'] })", "Valve({ deps: ['db'] })
     expect((await pipeweave(['check', 'main.js', '--http'], cwd)).code).toBe(decorator.startsWith('Valve') ? 1 : 0);
   });
 });
+
+it.each([
+  ['void bootstrap({});', true],
+  ['void bootstrap({ ambient: true });', false],
+  ['createChain({ ambient: true }); void bootstrap({});', false],
+])(
+  'warns of currentRun() only where nothing has ambient: %s',
+  async (start, warns) => {
+    const cwd = compiled(`import { bootstrap, createChain, currentRun } from 'pipeweave';
+    export const id = () => currentRun()?.id;
+    ${start}`);
+    const { stdout } = await pipeweave(['check', 'out/app.js'], cwd);
+    expect(stdout).toContain('No wiring problems');
+    expect(/always gives undefined.*\n +currentRun\(\) at src.app.ts:2/.test(stdout)).toBe(warns);
+  },
+  120_000,
+);

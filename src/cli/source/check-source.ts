@@ -4,8 +4,10 @@ import type { Finding } from '../../container/node';
 import { siteOf } from '../../decorators/declarations';
 import { flatten } from '../../engine/plan/plan';
 import { findUp } from '../project';
+import { callsWithoutAmbient } from './ambient';
 import { checkMethod } from './methods';
 import { findCompiler, Program } from './program';
+import { strayHandlers } from './strays';
 import { droppedVerdicts } from './verdicts';
 
 const NO_COMPILER: Finding = {
@@ -25,5 +27,10 @@ export function checkSource(entry: string, plans: readonly Plan[]): Finding[] {
   const steps = flatten(chains.flatMap(({ nodes, tail }) => [...nodes, ...tail]));
   const sites = [...classes.map(siteOf), ...steps.map(({ site }) => site)].filter((site) => site !== undefined);
   const program = new Program(ts, entry, sites);
-  return [...droppedVerdicts(program), ...chains.flatMap((chain) => checkMethod(program, chain))];
+  return [
+    ...droppedVerdicts(program),
+    ...chains.flatMap((chain) => checkMethod(program, chain)),
+    ...strayHandlers(program, plans),
+    ...callsWithoutAmbient(program, plans),
+  ];
 }

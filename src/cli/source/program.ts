@@ -12,6 +12,8 @@ export type Compiler = typeof TypeScript;
 const COMPILERS = ['typescript', '@typescript/typescript6'];
 /** The folder of pipeweave's own built files. */
 const OWN = `${dirname(__dirname)}${sep}`;
+const TESTS = /(^|[\\/])(tests?|__tests__|__mocks__)[\\/]|[.-](test|spec)\.[cm]?tsx?$/;
+const STARTS_APPLICATION = /\bbootstrap\(|@EnablePipelines\(|\bPipeweaveModule\.forRoot\(/;
 
 export function findCompiler(entry: string): Compiler | undefined {
   for (const name of COMPILERS) {
@@ -32,7 +34,7 @@ export class Program {
 
   constructor(
     readonly ts: Compiler,
-    entry: string,
+    private readonly entry: string,
     sites: readonly CallSite[],
   ) {
     this.config = readConfig(ts, entry);
@@ -55,6 +57,22 @@ export class Program {
       this.ts.forEachChild(node, walk);
     };
     this.files.forEach(walk);
+  }
+
+  /** The project's files in and below the entry's folder, loaded or not, apart from tests and other programs. */
+  neighbours(): TypeScript.SourceFile[] {
+    const { ts } = this;
+    const folder = `${dirname(this.sourceOf(this.entry))}${sep}`;
+    const loaded = new Map(this.files.map((file) => [resolve(file.fileName), file]));
+    const paths = (this.config?.fileNames ?? []).map((path) => resolve(path));
+    return paths
+      .filter((path) => path.startsWith(folder) && !TESTS.test(path.slice(folder.length)))
+      .flatMap((path) => {
+        const file = loaded.get(path);
+        if (file) return file;
+        const text = ts.sys.readFile(path) ?? '';
+        return STARTS_APPLICATION.test(text) ? [] : ts.createSourceFile(path, text, ts.ScriptTarget.Latest, true);
+      });
   }
 
   /** A method of a running class, in each declaration that may be that class's. A name alone can fit several. */
