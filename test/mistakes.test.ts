@@ -6,6 +6,7 @@ import {
   createToken,
   isValidationFailure,
   PipelineExecutor,
+  provideConfig,
   reject,
   route,
   RouteTable,
@@ -34,6 +35,20 @@ describe('a slip in the wiring is told by its cause', () => {
     }
     const messages = await messagesOf({ components: [tableOf(route(Job, [Charge]))], providers: [Job] });
     expect(messages).toMatch(/class Job\. List it in components[^]*Charge has parameters, but no decorator/);
+  });
+
+  it('for a service with no decorator, and for settings that are not provided or are a schema', async () => {
+    class Config {}
+    class Loans {
+      constructor(readonly job: Job) {}
+    }
+    @Component({ deps: [Config] })
+    class Database {
+      constructor(readonly config: Config) {}
+    }
+    expect(await messagesOf({ components: [Loans] })).toContain('Mark it @Service() or @Component().');
+    expect(await messagesOf({ components: [Database] })).toMatch(/Database needs Config.*provideConfig\(\)/);
+    expect(() => provideConfig(z.object({}) as never)).toThrow(/not a schema.*schema\.parse\(process\.env\)/);
   });
 
   it('for a dependency that is imported as a type', async () => {

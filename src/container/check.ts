@@ -48,7 +48,9 @@ export function whyMissing(identifier: Identifier, { switchedOff }: Pick<Registr
   if (reason) return `${reason} Switch a provider on, or ask for optional(${nameOf(identifier)}).`;
   if (isDeclared(identifier))
     return 'It is decorated but was not found: cover its file with scan, or add it to components.';
-  if (typeof identifier === 'function') return 'Mark it @Component(), or provide it with @Bean or provide().';
+  if (typeof identifier === 'function') {
+    return 'Mark it @Service() or @Component(), or provide it with @Bean, provide() or, for settings, provideConfig().';
+  }
   return 'Provide it with @Bean or provide(), or list it in the provides of a component.';
 }
 

@@ -38,7 +38,7 @@ export function constructorNeeds(type: Class, deps: readonly Dependency[] | unde
     if (owner.length === 0 || owner === EventEmitter) continue;
     if (isOwn && !declarationOf(type)) {
       unknown(
-        'has parameters, but no decorator, so nothing says what they are. Mark it @Component(). Add deps: [...] there if your compiler emits no metadata.',
+        'has parameters, but no decorator, so nothing says what they are. Mark it @Service() or @Component(). Add deps: [...] there if your compiler emits no metadata.',
       );
       break;
     }

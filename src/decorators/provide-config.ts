@@ -13,6 +13,11 @@ import { Provider } from './provide';
  * await bootstrap(App, { providers: [provideConfig(Config)] });
  */
 export function provideConfig(type: Class<object>, source: object = process.env): Provider {
+  if (typeof type === 'object' && type !== null && '~standard' in type) {
+    throw invalidOption(
+      'provideConfig() takes a class-validator class, not a schema. For a schema, write provide(CONFIG, { useFactory: () => schema.parse(process.env) }), with a token of your own.',
+    );
+  }
   checkClass('provideConfig()', type);
   if (typeof source !== 'object' || source === null || Symbol.iterator in source || 'then' in source) {
     throw invalidOption('The source of provideConfig() must be an object of settings by name, as process.env is.');
