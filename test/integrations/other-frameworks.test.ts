@@ -5,6 +5,7 @@ import express from 'express';
 import Fastify from 'fastify';
 import { Hono } from 'hono';
 import * as pipeweave from 'pipeweave';
+import * as security from 'pipeweave/security';
 import ts from 'typescript';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { z } from 'zod';
@@ -20,7 +21,7 @@ function load(source: string, scope = {}) {
     target: ts.ScriptTarget.ES2022,
     experimentalDecorators: true,
   };
-  const names = { exports: {} as Record<string, Function>, require: () => pipeweave, ...scope };
+  const names = { exports: {} as Record<string, Function>, require: () => ({ ...pipeweave, ...security }), ...scope };
   new Function(...Object.keys(names), ts.transpile(source, compilerOptions))(...Object.values(names));
   return names.exports;
 }
@@ -107,4 +108,25 @@ it.each(Object.keys(servers))('makes a request the outermost run, and maps rejec
   expect(await post('secret')).toEqual([403, { message: 'Forbidden' }]);
   expect(await post(7)).toMatchObject([400, { fields: [{ path: 'item' }] }]);
   expect(await post('broken')).toEqual([500, undefined]);
+});
+
+it("gives Fastify's request id and user to a route that sends later, and refuses a stranger", async () => {
+  @Service()
+  class Loans {
+    @security.RolesAllowed('librarian')
+    lend() {
+      return `${currentRun()!.get(recipe.REQUEST_ID as never)} by ${security.currentPrincipal()!.name}`;
+    }
+  }
+  await using app = await bootstrap({ ambient: true, components: [recipe.Serve as never, Loans] });
+  const server = Fastify({ genReqId: () => 'req-7' });
+  onTestFinished(() => server.close());
+  forFastify.join(app, server, ({ headers }) => headers.user && { name: headers.user, roles: ['librarian'] });
+  server.get('/', (_request, reply) => {
+    const send = (result) => void reply.send(result);
+    new Promise(setImmediate).then(() => app.get(Loans).lend()).then(send, send);
+  });
+
+  expect((await server.inject({ url: '/', headers: { user: 'ana' } })).body).toBe('req-7 by ana');
+  expect((await server.inject({ url: '/' })).statusCode).toBe(403);
 });
