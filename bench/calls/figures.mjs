@@ -1,4 +1,4 @@
-import { median, number, ratio, table, verdict } from '../report.mjs';
+import { median, number, quartiles, ratio, table, verdict } from '../report.mjs';
 
 const CHAINS = {
   realistic: 'realistic',
@@ -62,7 +62,7 @@ const ns = (times) => (times ? number(median(times)) : '');
 /** The tables of the page, by the name of their place on it. */
 export function callFigures(rows) {
   const { stats, transaction } = rows;
-  const added = median(stats.pipeweave.map((time, round) => time - stats.unobserved[round])) / OBSERVED_STEPS;
+  const added = quartiles(stats.pipeweave.map((time, round) => (time - stats.unobserved[round]) / OBSERVED_STEPS));
   return {
     chains: table(
       ['ns for a call', ...Object.values(CHAINS)],
@@ -76,7 +76,7 @@ export function callFigures(rows) {
           return [title, ns(ours), ns(theirs), ...verdict(ratio(ours, theirs), most)];
         }),
       ),
-      `\`handlerStats()\` adds ${number(added)} ns a handler (at most ${STATS_MOST_NS}: ${verdict({ middle: added }, STATS_MOST_NS)[2]}).`,
+      `\`handlerStats()\` adds ${number(added.middle)} ns a handler (at most ${STATS_MOST_NS}: ${verdict(added, STATS_MOST_NS)[2]}).`,
     ].join('\n\n'),
     transaction: table(
       ['A transaction with a driver that does nothing', 'ns'],

@@ -2,7 +2,7 @@
 import { fork } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { reply } from '../processes.mjs';
-import { median, number, ratio, table, verdict, writeFigures } from '../report.mjs';
+import { median, noiseOf, number, ratio, table, verdict, writeFigures } from '../report.mjs';
 import { openClient } from './client.mjs';
 
 const { values } = parseArgs({
@@ -74,7 +74,8 @@ const toOurs = (name) => (name === 'pipeweave' ? '' : verdict(ratio(times[name],
 const rows = names.map((name) => [name, number(median(times[name])), toOurs(name)]);
 const figures = [table(['Server', 'µs for a request', 'to pipeweave'], rows)];
 if (!values.only) {
-  const target = ['pipeweave, to Fastify', ...verdict(ratio(times.pipeweave, times.Fastify), 1)];
+  const noise = noiseOf(ratio(times[CONTROL], times.pipeweave));
+  const target = ['pipeweave, to Fastify', ...verdict(ratio(times.pipeweave, times.Fastify), 1, noise)];
   figures.push(table(['Target', 'ratio', 'at most', 'result'], [target]), await heapFigures());
 }
 console.log(figures.join('\n\n'));

@@ -6,7 +6,7 @@ import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Redis } from 'ioredis';
-import { machine, median, number, table, writeFigures } from '../report.mjs';
+import { machine, median, number, ratio, table, verdict, writeFigures } from '../report.mjs';
 import { CONTENDERS } from './contenders.mjs';
 
 const { values } = parseArgs({ options: { rounds: { type: 'string', default: '7' }, write: { type: 'boolean' } } });
@@ -54,8 +54,10 @@ for (const workerCount of [1, 2]) {
   }
   const cell = (rates) => `${number(median(rates))} (${number(Math.min(...rates))} to ${number(Math.max(...rates))})`;
   // Of neighbouring rounds, since a shared machine's speed drifts.
-  const ratio = median(ours.map((rate, round) => rate / bare[round]));
-  rows.push([workerCount, cell(ours), cell(bare), ratio.toFixed(2), ratio >= 0.9 ? 'met' : '**missed**']);
+  const share = ratio(ours, bare).middle.toFixed(2);
+  // A rate that is at least 0.9 of another takes at most 1 / 0.9 of its time.
+  const [, , result] = verdict(ratio(bare, ours), 1 / 0.9);
+  rows.push([workerCount, cell(ours), cell(bare), share, result]);
 }
 const version = /redis_version:(\S+)/.exec(await redis.info('server'))[1];
 const figures = `${machine()} Redis ${version}. The load average was ${loadBefore.toFixed(1)} at the start.\n\n${table(['Workers', 'pipeweave, runs a second', 'bare BullMQ', 'ratio', 'at least 0.9'], rows)}`;
