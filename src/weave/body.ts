@@ -40,9 +40,18 @@ export function bodyNode(name: string, body: Body | undefined, site: CallSite | 
   };
 }
 
+/** More arguments than this are not spelt out in generated code. */
+const MAX_ARITY = 32;
+
+/** How many arguments to spell out. A function's `length` can be redefined as anything, so it is checked. */
+export function arityOf(method: Method | undefined): number {
+  const length = method?.length ?? 0;
+  return Number.isInteger(length) && length > 0 && length <= MAX_ARITY ? length : 0;
+}
+
 /** With the arguments spelt out, V8 inlines the body and need not allocate their array. */
 function inlineBody({ holder, method }: Body, handle: (context: unknown) => unknown): Inline {
-  const arity = holder[method].length;
+  const arity = arityOf(holder[method]);
   const args = Array.from({ length: arity }, (_, index) => `, c.args[${index}]`).join('');
   return {
     source: `c[OWN_BODY] === undefined && c.args.length === ${arity} ? holder[method].call(c.service${args}) : callBody(c)`,

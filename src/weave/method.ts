@@ -2,7 +2,7 @@ import type { CompiledChain } from '../engine/compile/compiled-chain';
 import { evaluate } from '../engine/compile/generate';
 import type { ChainSlot } from '../engine/compile/slot';
 import { RunState } from '../engine/run/run-state';
-import { OWN_BODY, type Holder, type Method, type WovenCall } from './body';
+import { arityOf, OWN_BODY, type Holder, type Method, type WovenCall } from './body';
 import { disguise } from './disguise';
 import { checkResult, mayHidePromise } from './hidden-promise';
 import { signatureOfFunction } from './signature';
@@ -51,7 +51,7 @@ function entryOf(chain: CompiledChain, method: string, holder: Holder | undefine
   const checked = mayHidePromise(chain);
   const closing = (result: unknown, run: RunState): unknown =>
     result instanceof Promise ? checkResult(chain, result, run) : result;
-  const arity = original?.length ?? 0;
+  const arity = arityOf(original);
   const parameters = Array.from({ length: arity }, (_, index) => `a${index}`).join(', ');
   // With the call, its arguments and the run all made in the chain's own function, V8 allocates none of them
   // unless a handler keeps one. Without a body there is no `result` until a handler sets it, perhaps to `undefined`.

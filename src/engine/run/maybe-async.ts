@@ -1,7 +1,16 @@
 export type MaybePromise<T> = T | Promise<T>;
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+  return typeof value === 'object' && value !== null && hasThen(value);
+}
+
+/** A proxy may throw for a key that it does not know. That makes it no promise, and must not skip a run's hooks. */
+function hasThen(value: object): boolean {
+  try {
+    return typeof (value as PromiseLike<unknown>).then === 'function';
+  } catch {
+    return false;
+  }
 }
 
 export function isAsyncFunction(value: unknown): boolean {
