@@ -9,6 +9,7 @@ import {
   Pipeline,
   reject,
   runRecorder,
+  Service,
   stepLogger,
   when,
 } from 'pipeweave';
@@ -158,3 +159,38 @@ it("gives the percentiles that Node's own histogram does", () => {
   });
   fc.assert(property, { seed: 21, numRuns: 200 });
 });
+
+it.each(['onRunStart', 'onRunEnd', 'onHandlerStart', 'onHandlerEnd', 'wrap'])(
+  'calls %s when it is added after the first run',
+  async (hook) => {
+    for (const observer of [{}, { onRunEnd() {} }, { onHandlerEnd() {} }]) {
+      @Service()
+      class Shop {
+        buy() {}
+        *list() {}
+      }
+      let made = 0;
+      @Pipeline({ service: Shop, method: '*' })
+      class Audit {
+        number = ++made;
+        after() {}
+      }
+      const app = await start({ components: [Shop, Audit], observers: [observer] });
+      const chain = createChain({ observers: [observer] }).addLast({ handle() {}, after() {} });
+      const shop = app.get(Shop);
+      const calls = [() => chain.runSync({}), () => shop.buy(), () => [...shop.list()]];
+      for (const call of calls) call();
+      // The end of an iteration is reported a tick later.
+      await sleep(0);
+
+      const seen = [];
+      observer[hook] = (event) => void seen.push(event.type);
+      for (const call of calls) {
+        call();
+        await expect.poll(() => seen.includes(hook.startsWith('onRun') ? 'run' : 'after')).toBe(true);
+        expect(seen.length).toBe(new Set(seen.splice(0)).size);
+      }
+      expect(made).toBe(1);
+    }
+  },
+);

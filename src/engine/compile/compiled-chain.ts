@@ -8,10 +8,10 @@ import { outcomeOf, type Stop } from '../run/stop';
 import type { Unwinding } from '../run/unwind';
 import { compileSequence, generate, type GenerateOptions } from './generate';
 import { generatorStart } from './generator';
-import { observeRun } from './observe';
+import { observeRun, untilWatched, watchesSteps } from './observe';
 import { ResolvedSteps } from './resolved-steps';
 import type { IsDone } from './sequence';
-import { StepCompiler } from './step-compiler';
+import { StepCompiler, type StepOptions } from './step-compiler';
 import type { Supervisor } from './supervisor';
 import { compileUnwinding } from './unwinding';
 
@@ -38,9 +38,19 @@ export function compileChain(
   isDone?: IsDone,
   supervisor?: Supervisor,
 ): CompiledChain {
+  const steps = new ResolvedSteps(environment, [...plan.nodes, ...plan.tail]);
+  const compile = (observers: StepOptions['observers']): CompiledChain =>
+    assemble(plan, steps, { observers, isDone, supervisor });
+  const observers = [...environment.observers];
+  if (observers.length === 0 || observers.some(watchesSteps)) return compile(observers);
+  const bare = compile([]);
+  return { ...bare, start: untilWatched(observers, bare.start, () => compile(observers).start) };
+}
+
+function assemble(plan: ChainPlan, steps: ResolvedSteps, options: StepOptions): CompiledChain {
+  const { environment } = steps;
   const all = [...plan.nodes, ...plan.tail];
-  const steps = new ResolvedSteps(environment, all);
-  const compiler = new StepCompiler(steps, { isDone, supervisor });
+  const compiler = new StepCompiler(steps, options);
   const asyncStep = flatten(all).find((node) => (node.composite ? node.composite.async : steps.isAsync(node)))?.name;
   const async = plan.async || asyncStep !== undefined;
 

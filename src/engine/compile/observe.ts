@@ -11,35 +11,41 @@ export type StepLabel = Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'>;
 type Clock = typeof performance;
 type Event = RunEvent | HandlerEvent;
 
-/** Calls one hook of one observer. */
-type Listener<E> = (event: E) => unknown;
+/** Calls one hook of an observer, if it has it. Hooks are read for each event, since an observer may gain one. */
+type Notify<E> = (observer: RunObserver, event: E) => unknown;
 
-/** The hooks that exist for one kind of event. */
-interface Audience<E> {
-  readonly starts: readonly Listener<E>[];
-  readonly ends: readonly Listener<Ended<E>>[];
-  readonly wrappers: readonly RunObserver[];
-}
+const runStarted: Notify<RunEvent> = (observer, event) => observer.onRunStart?.(event);
+const runEnded: Notify<Ended<RunEvent>> = (observer, event) => observer.onRunEnd?.(event);
+const stepStarted: Notify<HandlerEvent> = (observer, event) => observer.onHandlerStart?.(event);
+const stepEnded: Notify<Ended<HandlerEvent>> = (observer, event) => observer.onHandlerEnd?.(event);
 
 /** Steps are instrumented only for an observer that can tell. */
 export function watchesSteps(observer: RunObserver): boolean {
-  return Boolean(observer.onHandlerStart ?? observer.onHandlerEnd ?? observer.wrap);
+  return Boolean(observer.onHandlerStart || observer.onHandlerEnd || observer.wrap);
+}
+
+/** Runs `bare` steps until an observer gains a hook for them, and those that `compile` gives from then on. */
+export function untilWatched<T>(
+  observers: readonly RunObserver[],
+  bare: (context: unknown, run: RunState) => T,
+  compile: () => typeof bare,
+): typeof bare {
+  let watched: typeof bare | undefined;
+  return (context, run) => {
+    if (watched === undefined && observers.some(watchesSteps)) watched = compile();
+    return watched ? watched(context, run) : bare(context, run);
+  };
 }
 
 export function observeRun(observers: readonly RunObserver[], name: string, block: Block): Block {
-  const audience: Audience<RunEvent> = {
-    starts: observers.flatMap((observer) => (observer.onRunStart ? (event) => observer.onRunStart?.(event) : [])),
-    ends: observers.flatMap((observer) => (observer.onRunEnd ? (event) => observer.onRunEnd?.(event) : [])),
-    wrappers: observers.filter((observer) => observer.wrap),
-  };
   const ended = (event: RunEvent, run: RunState, stop: Stop | undefined): Stop | undefined => {
-    end(audience, event, run, run.outcome ?? outcomeOf(stop, run.value), performance);
+    tell(observers, runEnded, end(event, run.outcome ?? outcomeOf(stop, run.value), performance), run);
     return stop;
   };
   return (context, run) => {
     const event: RunEvent = { type: 'run', id: run.id, name, context, startMs: performance.now() };
     run.ledger.event = event;
-    const stop = begin(audience, event, block, context, run);
+    const stop = begin(observers, runStarted, event, block, context, run);
     return stop instanceof Promise ? stop.then((late) => ended(event, run, late)) : ended(event, run, stop);
   };
 }
@@ -49,18 +55,11 @@ export function observeStep(
   { type, name, index, depth }: StepLabel,
   block: Block,
 ): Block {
-  const audience: Audience<HandlerEvent> = {
-    starts: observers.flatMap((observer) =>
-      observer.onHandlerStart ? (event) => observer.onHandlerStart?.(event) : [],
-    ),
-    ends: observers.flatMap((observer) => (observer.onHandlerEnd ? (event) => observer.onHandlerEnd?.(event) : [])),
-    wrappers: observers.filter((observer) => observer.wrap),
-  };
   const gives = type === 'body' || type === 'around';
   const outcomeFor = (run: RunState, stop: Stop | undefined): Outcome =>
     outcomeOf(stop, gives ? run.holder.value : undefined);
   const ended = (event: HandlerEvent, run: RunState, stop: Stop | undefined, clock: Clock): Stop | undefined => {
-    end(audience, event, run, outcomeFor(run, stop), clock);
+    tell(observers, stepEnded, end(event, outcomeFor(run, stop), clock), run);
     return stop;
   };
   const later = (event: HandlerEvent, run: RunState, stop: Promise<Stop | undefined>): Promise<Stop | undefined> =>
@@ -73,61 +72,68 @@ export function observeStep(
     const clock = performance;
     // Field by field: spreading the label would take twenty times as long as all the rest.
     const event: HandlerEvent = { type, name, index, depth, run: started, startMs: clock.now() };
-    const stop = begin(audience, event, block, context, run);
+    const stop = begin(observers, stepStarted, event, block, context, run);
     return stop instanceof Promise ? later(event, run, stop) : ended(event, run, stop, clock);
   };
 }
 
 function begin<E extends Event>(
-  { starts, wrappers }: Audience<E>,
+  observers: readonly RunObserver[],
+  started: Notify<E>,
   event: E,
   block: Block,
   context: unknown,
   run: RunState,
 ): MaybePromise<Stop | undefined> {
-  for (const listener of starts) tell(listener, event, run);
-  return wrappers.length === 0 ? block(context, run) : wrapped(wrappers, 0, event, run, () => block(context, run));
+  tell(observers, started, event, run);
+  return observers.some(wraps) ? wrapped(observers, event, run, () => block(context, run)) : block(context, run);
 }
 
-function end<E extends Event>({ ends }: Audience<E>, event: E, run: RunState, outcome: Outcome, clock: Clock): void {
+function end<E extends Event>(event: E, outcome: Outcome, clock: Clock): Ended<E> {
   const ended = event as E & { durationMs: number; outcome: Outcome };
   ended.durationMs = clock.now() - event.startMs;
   ended.outcome = outcome;
-  for (const listener of ends) tell(listener, ended, run);
+  return ended;
 }
 
-/** Runs `work` exactly once, inside the `wrap` of every observer from `index` on, whatever those do. */
+function wraps(observer: RunObserver): boolean {
+  return Boolean(observer.wrap);
+}
+
+/** Runs `work` exactly once, inside the `wrap` of every observer, whatever those do. */
 function wrapped(
-  wrappers: readonly RunObserver[],
-  index: number,
+  observers: readonly RunObserver[],
   event: Event,
   run: RunState,
   work: () => MaybePromise<Stop | undefined>,
 ): MaybePromise<Stop | undefined> {
-  if (index === wrappers.length) return work();
+  const index = observers.findIndex(wraps);
+  if (index === -1) return work();
   let result: { stop?: MaybePromise<Stop | undefined>; error?: unknown } | undefined;
   const proceed = (): void => {
     if (result) return;
     result = {};
     try {
-      result.stop = wrapped(wrappers, index + 1, event, run, work);
+      result.stop = wrapped(observers.slice(index + 1), event, run, work);
     } catch (error) {
       // A stack overflow is the run's error. Thrown through `wrap`, it would pass for the observer's and be dropped.
       result.error = error;
     }
   };
-  tell(() => wrappers[index].wrap?.(event, proceed), event, run);
+  tell([observers[index]], (observer) => observer.wrap?.(event, proceed), event, run);
   proceed();
   if ('error' in result!) throw result.error;
   return result!.stop;
 }
 
-function tell<E>(listener: Listener<E>, event: E, run: RunState): void {
-  try {
-    const result = listener(event);
-    if (isThenable(result)) reportLater(result, run);
-  } catch (error) {
-    report(error, run);
+function tell<E>(observers: readonly RunObserver[], notify: Notify<E>, event: E, run: RunState): void {
+  for (const observer of observers) {
+    try {
+      const result = notify(observer, event);
+      if (isThenable(result)) reportLater(result, run);
+    } catch (error) {
+      report(error, run);
+    }
   }
 }
 

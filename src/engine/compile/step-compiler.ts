@@ -12,7 +12,7 @@ import { compileAround, withHooks, type AroundBlock } from './around-block';
 import { compiledStep, handsBackLazy, handsBackSpecial, interpretHook, type CompiledStep } from './compiled-step';
 import { compileSequence, compileStep } from './generate';
 import { startGeneratorAround } from './generator';
-import { observeStep, watchesSteps } from './observe';
+import { observeStep } from './observe';
 import type { ResolvedSteps } from './resolved-steps';
 import { Sequence, type IsDone } from './sequence';
 import type { Place, Supervisor } from './supervisor';
@@ -29,6 +29,13 @@ interface Setting {
   readonly generator?: boolean;
 }
 
+export interface StepOptions {
+  /** Those that are told of each step. */
+  readonly observers: Environment['observers'];
+  readonly isDone?: IsDone;
+  readonly supervisor?: Supervisor;
+}
+
 /** Turns planned steps into functions. All that can be decided before a run is decided here. */
 export class StepCompiler {
   /** The steps compiled so far that have hooks, or may have. */
@@ -39,9 +46,9 @@ export class StepCompiler {
 
   constructor(
     private readonly steps: ResolvedSteps,
-    options: { readonly isDone?: IsDone; readonly supervisor?: Supervisor },
+    options: StepOptions,
   ) {
-    this.observers = steps.environment.observers.filter(watchesSteps);
+    this.observers = options.observers;
     this.isDone = options.isDone;
     this.supervisor = options.supervisor;
   }

@@ -1,4 +1,5 @@
 import { compileChain, type CompiledChain } from '../../engine/compile/compiled-chain';
+import { untilWatched, watchesSteps } from '../../engine/compile/observe';
 import { ResolvedSteps } from '../../engine/compile/resolved-steps';
 import { StepCompiler } from '../../engine/compile/step-compiler';
 import type { Supervisor } from '../../engine/compile/supervisor';
@@ -14,7 +15,11 @@ import { isAnswered, type OpenExchange } from './open-exchange';
 /** Compiles the steps of a host, a context or an endpoint. */
 export function compileBlock(nodes: readonly StepNode[], environment: Environment): Block {
   const steps = new ResolvedSteps(environment, nodes);
-  return new StepCompiler(steps, { isDone: isAnswered, supervisor: supervisorOf(steps, nodes) }).block(nodes);
+  const compile = (observers: Environment['observers']): Block =>
+    new StepCompiler(steps, { observers, isDone: isAnswered, supervisor: supervisorOf(steps, nodes) }).block(nodes);
+  const observers = [...environment.observers];
+  if (observers.length === 0 || observers.some(watchesSteps)) return compile(observers);
+  return untilWatched(observers, compile([]), () => compile(observers));
 }
 
 /** Compiles the server's steps, which begin and end a request's run. */

@@ -38,7 +38,7 @@ export class DurableChain implements Supervisor, Layout {
     const nodes = source.plan.nodes.map((node) => this.withWatchedBranches(node));
     const { tail } = source.plan;
     this.steps = new ResolvedSteps(source.environment, [...nodes, ...tail]);
-    this.compiler = new StepCompiler(this.steps, { supervisor: this });
+    this.compiler = new StepCompiler(this.steps, { observers: [...source.environment.observers], supervisor: this });
     this.nodes = flatten(nodes);
     const unbroken = nodes.findIndex((_node, position) => this.isSynchronousAround(nodes, position));
     this.checkpointed = unbroken === -1 ? nodes.length : unbroken;
