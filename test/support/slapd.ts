@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { certificate } from './certificates';
@@ -8,6 +9,17 @@ import { startServerProcess, type ServerProcess } from './server-process';
 
 /** Debian keeps the server's programs off a user's PATH. */
 const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
+
+function accepts(url: string) {
+  return new Promise<boolean>((resolve) => {
+    const socket = connect(Number(new URL(url).port), '127.0.0.1');
+    socket
+      .on('connect', () => socket.end())
+      .on('error', () => {})
+      .on('close', (failed) => resolve(!failed))
+      .resume();
+  });
+}
 
 /** Starts an OpenLDAP server of its own on loopback, for `dc=shop`. Each entry is its attributes, `dn` first. */
 export async function startSlapd(entries: Record<string, string | string[]>[], access: string) {
@@ -50,7 +62,9 @@ export async function startSlapd(entries: Record<string, string | string[]>[], a
     ca: ca.cert,
     log: () => server!.output(),
     async start() {
-      const isReady = (output: string) => output.includes('slapd starting');
+      // It says that it is starting before it listens, and it listens on its addresses in turn.
+      const isReady = async (output: string) =>
+        output.includes('slapd starting') && (await accepts(url)) && accepts(secureUrl);
       server ??= await startServerProcess('slapd', ['-f', config, '-d', 'stats', '-h', `${url} ${secureUrl}`], {
         env,
         stopSignal: 'SIGTERM',

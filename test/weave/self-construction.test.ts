@@ -1,3 +1,4 @@
+import { runInThisContext } from 'node:vm';
 import { Pipeline, provide, reject, RejectedError } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
 import { quietLogger, start } from '../support/app';
@@ -37,7 +38,7 @@ const COPYING = {
     }
   },
   // A transpiler would lay this out again.
-  'in minified code': new Function('D', 'return class extends D{copy(){let e=this.constructor;return new e}}')(Door),
+  'in minified code': runInThisContext('D=>class extends D{copy(){let e=this.constructor;return new e}}')(Door),
   'through Reflect': class extends Door {
     copy() {
       return Reflect.construct(this.constructor, []);
