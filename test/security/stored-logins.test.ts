@@ -39,3 +39,24 @@ it('resumes a saved post with its CSRF tokens, and a URL that waits in the cooki
   expect(await answer(headers.location!, { cookie: headers['set-cookie']![0].split(';')[0] })).toBe('tea');
   expect((await send('/j_security_check', { cookie: noteCookie }, { body })).headers.location).toBe('/order?a=1');
 });
+
+it.each([
+  ['first', 'POST tea'],
+  ['second', 'GET '],
+])(
+  'resumes a saved post that names its sender and has its token in a header, for the %s browser',
+  async (agent, seen) => {
+    const { cookie, key, session } = JSON.parse(fixture('stored/saved-post-sender.json'));
+    const store = memorySessionStore();
+    await store.create(key, session);
+    const { send, answer } = await guarded({
+      sessions: { store },
+      valves: [formAuth({ loginPage: '/login' }), csrf()],
+      endpoints: { '/': async (exchange) => `${exchange.method} ${await exchange.text()}` },
+    });
+    const body = new URLSearchParams({ j_username: ANA.name, j_password: ANA.password });
+    const { headers } = await send('/j_security_check', { cookie, 'user-agent': agent }, { body });
+    const signedIn = { cookie: headers['set-cookie']![0].split(';')[0], 'user-agent': agent };
+    expect(await answer(headers.location!, signedIn)).toBe(seen);
+  },
+);
