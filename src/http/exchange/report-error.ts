@@ -2,8 +2,8 @@ import { STATUS_CODES } from 'node:http';
 import Negotiator from 'negotiator';
 import { isThenable } from '../../engine/run/maybe-async';
 import { HttpError } from '../../errors/http-error';
-import { PipeweaveError } from '../../errors/pipeweave-error';
 import { RejectedError } from '../../errors/rejected-error';
+import { isUnavailable } from '../../errors/unavailable';
 import { isValidationFailure } from '../../errors/validation-failure';
 import { logError } from '../../lifecycle/logger';
 import { isClosed } from './closing';
@@ -85,11 +85,9 @@ function summarise(error: unknown, showStack: boolean): ErrorSummary {
         }
       : { status: 403, message: 'Forbidden' };
   }
-  const status = error instanceof PipeweaveError && UNAVAILABLE.includes(error.code) ? 503 : 500;
+  const status = isUnavailable(error) ? 503 : 500;
   return { status, message: STATUS_CODES[status]!, ...(showStack && error instanceof Error && { stack: error.stack }) };
 }
-
-const UNAVAILABLE = ['PW_STORE_UNAVAILABLE', 'PW_REALM_UNAVAILABLE', 'PW_POOL_FULL', 'PW_CLOSED', 'PW_TIMEOUT'];
 
 function escapeAll({ status, message, fields, stack }: ErrorSummary): ErrorSummary {
   const escape = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);

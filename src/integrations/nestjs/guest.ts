@@ -28,7 +28,7 @@ export class Guest {
     const host = new Catalogue(loader, home, services, overrides, lent);
     const components: Class<object>[] = [...(options.components ?? []), ...host.declared];
     const runtime = await wire(
-      { options: { ...options, components, logger: options.logger ?? nestLogger() }, caller },
+      { options: { ...options, components, logger: options.logger ?? nestLogger(isTesting(loader)) }, caller },
       { host },
     );
     shutDownFirst(home);

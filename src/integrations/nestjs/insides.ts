@@ -1,8 +1,10 @@
 // All that is used of Nest's private parts. Its public ones reach a provider only after it has been handed out, or
 // miss scoped providers, lazy modules or testing modules. Nothing here changes an application without PipeweaveModule,
-// apart from the statuses of pipeweave's own errors.
+// apart from the statuses of pipeweave's own errors and a warning of decorators that do nothing there.
+import type { ArgumentsHost } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import type { Class, Identifier } from '../../contract/token';
+import { CallSite } from '../../errors/call-site';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { nest } from './nest';
 
@@ -17,6 +19,7 @@ export interface Wrapper {
   readonly scope?: number;
   /** Present for a guard, pipe, interceptor or filter. */
   readonly subtype?: string;
+  isDependencyTreeDurable(): boolean;
   getInstanceByContextId(context: object): { instance: unknown; readonly isResolved?: boolean };
 }
 
@@ -53,6 +56,8 @@ export interface Filter {
 
 /** Where pipeweave steps in. `proceed` does what Nest would have done. */
 export interface Interventions {
+  /** A file calls `NestFactory` for an application. */
+  starting(file: string | undefined): void;
   /** Once modules are scanned and overridden, before any of their providers is made. A lazy module comes by itself. */
   loading(loader: Loader, modules: NestModule[], proceed: () => Promise<void>): Promise<void>;
   loadingMiddleware(wrapper: Wrapper, module: NestModule): void;
@@ -61,7 +66,7 @@ export interface Interventions {
   /** A testing module's `overrideProvider(token)`. */
   overriding(container: Container, token: Identifier, recipe: object): void;
   /** Gives what the exception filters see in place of an error. */
-  failing(error: unknown, filters: readonly Filter[]): unknown;
+  failing(error: unknown, filters: readonly Filter[], host: ArgumentsHost): unknown;
 }
 
 /** What Nest calls in place of a wrapper's class or factory. */
@@ -98,9 +103,15 @@ export function intervene(on: Interventions): void {
     return proceed(token, recipe);
   });
   for (const handler of [nest.ExceptionsHandler, nest.ExternalExceptionsHandler]) {
-    around(handler, 'next', ({ filters }: { filters: Filter[] }, proceed, error: unknown, ...rest) =>
-      proceed(on.failing(error, filters), ...rest),
+    around(handler, 'next', ({ filters }: { filters: Filter[] }, proceed, error: unknown, host: ArgumentsHost) =>
+      proceed(on.failing(error, filters, host), host),
     );
+  }
+  for (const method of ['create', 'createMicroservice', 'createApplicationContext'] as const) {
+    around(nest.NestFactory.constructor, method, async (_, proceed, ...args) => {
+      on.starting(CallSite.of(nest.NestFactory[method]).file);
+      return proceed(...args);
+    });
   }
   installed = true;
 }
@@ -108,6 +119,11 @@ export function intervene(on: Interventions): void {
 /** Where a provider's one instance is kept. Until it is resolved, that of a class is a blank object. */
 export function staticSlotOf(wrapper: Wrapper): ReturnType<Wrapper['getInstanceByContextId']> {
   return wrapper.getInstanceByContextId(nest.STATIC_CONTEXT);
+}
+
+/** What providers that inject `REQUEST` are given in a context. */
+export function requestIn(container: Container, context: object): unknown {
+  return container.getInternalCoreModuleRef().providers.get(nest.REQUEST)!.getInstanceByContextId(context).instance;
 }
 
 export function isTesting(loader: Loader): boolean {

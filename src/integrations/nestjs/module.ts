@@ -8,6 +8,7 @@ import { CallSite } from '../../errors/call-site';
 import { invalidOption } from '../../errors/options';
 import { PipeweaveError } from '../../errors/pipeweave-error';
 import { PipelineExecutor } from '../../executor/executor';
+import { refuseSecondStart } from '../../scan/second-start';
 import { isUnderCommand, offerToCommand } from './command';
 import { toException } from './exceptions';
 import { Guest } from './guest';
@@ -16,6 +17,7 @@ import { intervene, staticSlotOf, type Container, type Interventions, type NestM
 import { loadNest, nest } from './nest';
 import { configsOf, settingsOf, type PipeweaveModuleOptions, type Settings } from './options';
 import { NEST_HOOKS } from './ownership';
+import { warnOfUnwoven } from './unwoven';
 
 /**
  * Injects the pipeweave application inside a Nest application. Nest closes it.
@@ -76,6 +78,8 @@ export class PipeweaveModule {
 
 function moduleWith(settings: Settings): DynamicModule {
   nest.Dependencies(GUEST, nest.HttpAdapterHost)(PipeweaveModule);
+  // Another copy of Nest has neither this nor ModulesContainer, and `guestIn` is to be the one that says so.
+  nest.Optional()(PipeweaveModule, undefined, 1);
   intervene(interventions);
   parameterReaders.add(parametersOf);
   for (const hook of NEST_HOOKS) hostHooks.add(hook);
@@ -87,7 +91,7 @@ function moduleWith(settings: Settings): DynamicModule {
     providers: [
       // Nest may tell modules apart by their JSON, which the options need not have.
       { provide: SETTINGS, useValue: { serial: serial++, read: () => settings } },
-      { provide: GUEST, inject: [nest.ModulesContainer], useFactory: guestIn },
+      { provide: GUEST, inject: [{ token: nest.ModulesContainer, optional: true }], useFactory: guestIn },
       { provide: APPLICATION, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime },
       { provide: PipelineExecutor, inject: [GUEST], useFactory: ({ runtime }: Guest) => runtime.executor },
       ...configs.map((type) => ({
@@ -101,10 +105,16 @@ function moduleWith(settings: Settings): DynamicModule {
 }
 
 const interventions: Interventions = {
+  starting: refuseSecondStart,
+
   async loading(loader, modules, proceed) {
     const { container } = loader;
     const homes = homesIn(container);
-    if (homes.length === 0 || (loader.injector.options?.preview && !isUnderCommand())) return proceed();
+    if (loader.injector.options?.preview && (homes.length === 0 || !isUnderCommand())) return proceed();
+    if (homes.length === 0) {
+      warnOfUnwoven(loader, modules);
+      return proceed();
+    }
     const all = container.getModules();
     const running = guests.get(all);
     if (homes.length > 1 || (!running && modules.length < all.size)) {
@@ -146,8 +156,8 @@ function homesIn(container: Container): NestModule[] {
   return [...container.getModules().values()].filter(({ providers }) => providers.has(SETTINGS));
 }
 
-function guestIn(modules: object): Guest {
-  const guest = guests.get(modules);
+function guestIn(modules: object | undefined): Guest {
+  const guest = modules && guests.get(modules);
   if (guest) return guest;
   const message =
     'Nest made its providers out of the reach of pipeweave, so no handler would run. See that only one copy of @nestjs/core is installed.';

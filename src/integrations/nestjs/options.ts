@@ -47,13 +47,13 @@ export function configsOf({ options }: Settings): Identifier[] {
   return definitions.filter(({ read }) => read).map(({ identifier }) => identifier);
 }
 
-/** @internal */
-export function nestLogger(): Logger {
+/** @internal A testing module's logger prints only errors, so there a warning is given as one. */
+export function nestLogger(isTesting: boolean): Logger {
   const logger = new nest.Logger('pipeweave');
   return {
     debug: (_details, message) => logger.debug(message),
     info: (_details, message) => logger.log(message),
-    warn: (_details, message) => logger.warn(message),
+    warn: (_details, message) => (isTesting ? logger.error(`Warning: ${message}`) : logger.warn(message)),
     error(details, message) {
       logger.error(message);
       if ('err' in details) logger.error(details.err);

@@ -30,10 +30,6 @@ export class NestRequest implements Caller {
     if (this.run && earlier?.run) applyOrigin(this.run, { id: earlier.run.id, submitter: earlier.run });
   }
 
-  static get current(): NestRequest | undefined {
-    return current.value;
-  }
-
   /** Nest declares no roles, so `'*'` is met by any that the user has. */
   get declaredRoles(): readonly string[] {
     return this.principal?.roles ?? [];

@@ -3,6 +3,7 @@ import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/com
 import type { Observable } from 'rxjs';
 import type { Environment } from '../../engine/run/environment';
 import { principalFrom } from '../../identity/principal';
+import { contextsFor, type Message } from './contexts';
 import { nest } from './nest';
 import type { Settings } from './options';
 import type { NestProvider } from './provider';
@@ -48,12 +49,8 @@ export class Requests implements NestInterceptor {
 
   /** A middleware that goes on from a callback may have lost the ambient request, or be in another's. */
   private requestOf(context: ExecutionContext): NestRequest {
-    const type = context.getType<string>();
-    let known = type === 'graphql' ? NestRequest.current : undefined;
-    if (type === 'http') {
-      const message = context.switchToHttp().getRequest<{ raw?: object }>();
-      known = this.byMessage.get(message) ?? (message.raw && this.byMessage.get(message.raw));
-    }
+    const message = messageOf(context);
+    const known = message && (this.byMessage.get(message) ?? (message.raw && this.byMessage.get(message.raw)));
     return known && !known.over ? known : new NestRequest(this.environment, known);
   }
 
@@ -62,17 +59,18 @@ export class Requests implements NestInterceptor {
     request.principal = user ? principalFrom(user, 'The principal option of PipeweaveModule') : undefined;
     if (this.scoped.length === 0 || context.getType() !== 'http') return;
 
-    const message = context.switchToHttp().getRequest<object>();
-    const id = nest.ContextIdFactory.getByRequest(message);
-    // Nest gives a request a lasting id only on a route that is itself request-scoped.
-    if (id !== nest.ContextIdFactory.getByRequest(message)) {
-      this.scoped[0].moduleRef.registerRequestByContextId(id.payload ?? message, id);
-    }
+    const contextOf = contextsFor(context.switchToHttp().getRequest<Message>());
     for (const provider of this.scoped) {
-      const { moduleRef, wrapper } = provider.target;
+      const { target } = provider;
       // A failure is for the handler that needs the provider, which this route may never reach.
-      const [made] = await Promise.allSettled([moduleRef.resolve(wrapper.token, id)]);
+      const [made] = await Promise.allSettled([target.moduleRef.resolve(target.wrapper.token, contextOf(target))]);
       request.scoped.set(provider, made);
     }
   }
+}
+
+function messageOf(context: ExecutionContext): Message | undefined {
+  const type = context.getType<string>();
+  if (type === 'graphql') return context.getArgByIndex<{ req?: Message } | undefined>(2)?.req;
+  return type === 'http' ? context.switchToHttp().getRequest<Message>() : undefined;
 }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import {
   Body,
   Catch,
@@ -8,15 +9,24 @@ import {
   HttpCode,
   Inject,
   Injectable,
+  Logger,
   Module,
   Param,
   ParseIntPipe,
   Post,
+  Req,
   Scope,
   UseFilters,
   UseGuards,
 } from '@nestjs/common';
-import { APP_FILTER, APP_GUARD, HttpAdapterHost, REQUEST } from '@nestjs/core';
+import {
+  APP_FILTER,
+  APP_GUARD,
+  ContextIdFactory,
+  ExternalContextCreator,
+  HttpAdapterHost,
+  REQUEST,
+} from '@nestjs/core';
 import { IsEmail } from 'class-validator';
 import {
   Component,
@@ -25,6 +35,7 @@ import {
   finish,
   Parse,
   Pipeline,
+  PipeweaveError,
   reject,
   RejectedError,
   Use,
@@ -32,7 +43,7 @@ import {
 } from 'pipeweave';
 import { HttpError } from 'pipeweave/http';
 import { currentPrincipal, RolesAllowed } from 'pipeweave/security';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { adapters, gate, serve, spyOn } from './support';
 
 const requestIn = (context) => context.switchToHttp().getRequest();
@@ -171,6 +182,123 @@ describe.each(Object.keys(adapters))('on %s', (adapter) => {
       expect(await send('/guarded')).toEqual({ status: 403, body: { why: reasons.secret } });
       expect(await send('/named')).toEqual({ status: 418, body: { reason: reasons.secret } });
     });
+  });
+
+  it("keeps an HttpError's headers, and answers an overload with a 503 that is logged", async () => {
+    const slowDown = (wait) => new HttpError(429, 'Slow down.', { headers: { 'Retry-After': wait } });
+    const full = new PipeweaveError('PW_POOL_FULL', 'The pool mail is full.');
+    const errors = {
+      thrown: slowDown('7'),
+      rejected: new RejectedError(slowDown('8'), 'Limit'),
+      bad: slowDown('\n'),
+      full,
+    };
+    @Controller()
+    class Front {
+      @Get(':name')
+      fail(@Param('name') name: string) {
+        throw errors[name];
+      }
+    }
+    const { app, send } = await serve(adapter, {}, { controllers: [Front] });
+    const ask = async (name) => {
+      const { status, headers } = await fetch(`${await app.getUrl()}/${name}`);
+      return [status, headers.get('retry-after')];
+    };
+    expect(await Promise.all(['thrown', 'rejected', 'bad'].map(ask))).toEqual([
+      [429, '7'],
+      [429, '8'],
+      [500, null],
+    ]);
+
+    const logged = vi.spyOn(Logger.prototype, 'error');
+    onTestFinished(() => logged.mockRestore());
+    expect(await send('/full')).toEqual({ status: 503, body: { statusCode: 503, message: 'Service Unavailable' } });
+    expect(logged.mock.calls).toEqual([[full]]);
+  });
+
+  it.each(['static', 'durable', 'scoped'])('keeps a request out of durable providers, on a %s route', async (route) => {
+    const tenants = { a: ContextIdFactory.create(), b: ContextIdFactory.create() };
+    ContextIdFactory.apply({
+      attach: (id, { headers: { tenant } }) => ({
+        resolve: ({ isTreeDurable }) => (isTreeDurable ? tenants[tenant] : id),
+        payload: { tenant },
+      }),
+    });
+    onTestFinished(() => ContextIdFactory.apply(undefined as never));
+    const made: unknown[] = [];
+    @Injectable({ scope: Scope.REQUEST, durable: true })
+    class Tenant {
+      constructor(@Inject(REQUEST) readonly payload) {
+        made.push(payload.headers ? 'a request' : payload.tenant);
+      }
+    }
+    @Injectable({ scope: Scope.REQUEST })
+    class Visitor {
+      constructor(@Inject(REQUEST) readonly request) {}
+    }
+    @Controller()
+    class Front {
+      constructor(@Inject({ static: HttpAdapterHost, durable: Tenant, scoped: Visitor }[route]) _other) {}
+      @Get()
+      greet() {}
+    }
+    @Pipeline({ service: Front, method: 'greet', scope: 'run' })
+    class Greet {
+      constructor(
+        readonly tenant: Tenant,
+        readonly visitor: Visitor,
+      ) {}
+      handle() {
+        return finish(`${this.visitor.request.headers?.name} of ${this.tenant.payload.tenant}`);
+      }
+    }
+    const { send } = await serve(
+      adapter,
+      { components: [Greet] },
+      { controllers: [Front], providers: [Tenant, Visitor] },
+    );
+    const as = async (name, tenant) => (await send('/', { headers: { name, tenant } })).body;
+    expect([await as('ann', 'a'), await as('bob', 'a'), await as('cy', 'b')]).toEqual([
+      'ann of a',
+      'bob of a',
+      'cy of b',
+    ]);
+    expect(made).toEqual(['a', 'b']);
+  });
+
+  it("does not give a resolver's user to the request in whose callback it runs", async () => {
+    const [entered, resolved] = [gate(), gate()];
+    let inFirst;
+    @Controller()
+    class Front {
+      constructor(readonly creator: ExternalContextCreator) {}
+      @Get('first')
+      async first() {
+        inFirst = AsyncResource.bind((work) => work());
+        entered.open();
+        await resolved.opened;
+        return this.who();
+      }
+      @Get('second')
+      second(@Req() req) {
+        // As @nestjs/graphql calls a resolver.
+        const none = undefined;
+        const resolver = this.creator.create(this, this.who, 'who', none, none, none, none, none, 'graphql');
+        return inFirst(() => resolver({}, {}, { req }, {})).finally(resolved.open);
+      }
+      who() {
+        return currentPrincipal()!.name;
+      }
+    }
+    const principal = (context) => {
+      const { headers } = context.getType() === 'http' ? requestIn(context) : context.getArgByIndex(2).req;
+      return { name: headers.name, roles: [] };
+    };
+    const { send } = await serve(adapter, { ambient: true, principal }, { controllers: [Front] });
+    const first = send('/first', { headers: { name: 'ann' } });
+    await entered.opened;
+    expect([(await send('/second', { headers: { name: 'bob' } })).body, (await first).body]).toEqual(['bob', 'ann']);
   });
 
   it('gives @RolesAllowed the user that a guard found, for that request alone', async () => {

@@ -1,7 +1,8 @@
-import { Injectable } from '@nestjs/common';
+import { ConsoleLogger, Injectable } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { finish, Pipeline, type Call } from 'pipeweave';
-import { expect, it, vi } from 'vitest';
+import { RolesAllowed } from 'pipeweave/security';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { rootOf } from './support';
 
 @Injectable()
@@ -68,4 +69,25 @@ it('lets modules that are never closed share a mock, which stays a mock', async 
     expect(module.get(Users).save('ann')).toBe(`${word} result`);
     expect(mock.save).toHaveBeenLastCalledWith(word);
   }
+});
+
+it("gets warnings past a testing module's logger, such as that forRoot() is missing", async () => {
+  const printed = vi.spyOn(ConsoleLogger.prototype, 'error').mockImplementation(() => {});
+  onTestFinished(() => printed.mockRestore());
+  class OnMethod {
+    @RolesAllowed('admin')
+    purge() {}
+  }
+  class Heir extends OnMethod {}
+  @RolesAllowed('admin')
+  class OnClass {
+    purge() {}
+  }
+  await Test.createTestingModule({ providers: [Users, Mailer] }).compile();
+  await Test.createTestingModule({ providers: [Users, Mailer, Welcome, OnMethod, Heir, OnClass] }).compile();
+  await Test.createTestingModule({ imports: [rootOf({}, { providers: [OnMethod] })] }).compile();
+  expect(printed.mock.calls.map(([message]) => message)).toEqual([
+    expect.stringMatching(/declared on Welcome, OnMethod, Heir, OnClass will not run. Import PipeweaveModule/),
+    expect.stringContaining('OnMethod.purge has @RolesAllowed, which will deny'),
+  ]);
 });
