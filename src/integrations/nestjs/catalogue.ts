@@ -26,6 +26,7 @@ export class Catalogue implements Host {
   /** The tokens for which several providers have an equal claim to be injected. */
   private readonly rivals = new Map<Identifier, NestProvider[]>();
   private graph!: Graph;
+  private warn!: Report;
 
   /**
    * `home` is PipeweaveModule, which also holds a test's `overrides` of what only pipeweave provides.
@@ -80,6 +81,7 @@ export class Catalogue implements Host {
 
   register(graph: Graph, classes: readonly Class<object>[], warn: Report): void {
     this.graph = graph;
+    this.warn = warn;
     this.services.prepareFor(classes, warn);
     this.enter(this.eager);
   }
@@ -99,7 +101,14 @@ export class Catalogue implements Host {
   expect(types: readonly Class<object>[]): Class[] {
     const known = new Set(this.eager.flatMap(({ classes }) => classes));
     const awaited = types.filter((type) => !known.has(type) && !this.graph.provides(type));
-    for (const type of awaited) this.services.add(type);
+    const names = new Set([...known].map(({ name }) => name));
+    for (const type of new Set(awaited)) {
+      this.services.add(type);
+      // It would pass for a lazy module's service, and wait for ever.
+      if (!names.has(type.name)) continue;
+      const message = `Nest provides a class called ${nameOf(type)}, but not the one that handlers are bound to, so they do not run on it. If its file is loaded twice, as by a scan beside a bundle, list the handlers in components.`;
+      this.warn({ kind: 'invalid-declaration', message, involved: [] });
+    }
     return awaited;
   }
 

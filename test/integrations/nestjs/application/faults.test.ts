@@ -191,6 +191,16 @@ it('warns of @RolesAllowed without a principal', async () => {
   expect(warnings).toEqual([expect.stringMatching(/^Admin.purge has @RolesAllowed, which will deny every request/)]);
 });
 
+it('warns of a handler that is bound to a second copy of a provider', async () => {
+  const copy = class {
+    save() {}
+  };
+  Object.defineProperty(copy, 'name', { value: 'Users' });
+  const { warnings } = await warningsOf([spyOn({ service: copy, method: 'save' }).Spy], [Users]);
+  expect(warnings).toEqual([expect.stringMatching(/^Nest provides a class called Users, but not the one/)]);
+  expect((await warningsOf([spyOn(onSave).Spy], [Users])).warnings).toEqual([]);
+});
+
 it('warns of a service that a factory constructs inside its result', async () => {
   const providers = [Users, { provide: 'all', useFactory: () => ({ users: new Users() }) }];
   const { warnings } = await warningsOf([spyOn(onSave).Spy], providers);
