@@ -1,5 +1,5 @@
 // The suite in application/ runs on the Nest of package.json, and here again from the packed package on other majors.
-import { cpSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { root, writeFiles } from '../../support/project';
@@ -25,7 +25,8 @@ it.each(['10.4.22', '12.6.3'])('passes the same suite on Nest %s', { timeout: 60
   symlinkSync(join(root, 'node_modules/vitest'), join(folder, 'node_modules/vitest'));
   const flags = ['--no-isolate', '--maxWorkers=1', '--testTimeout=120000'];
   const output = await succeed(process.execPath, ['node_modules/vitest/vitest.mjs', 'run', ...flags], folder);
-  expect(output).toMatch(/Test Files {2}5 passed/);
+  const files = readdirSync(join(folder, 'test')).filter((name) => name.endsWith('.test.ts'));
+  expect(output).toContain(`Test Files  ${files.length} passed`);
 });
 
 it('works under Jest, with a scan, Swagger and nestjs-cls', { timeout: 600_000 }, async () => {
