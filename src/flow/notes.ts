@@ -22,6 +22,8 @@ export interface Notes {
   undo(view: RunState): MaybePromise<void>;
   /** Waits until a time on the wall clock, or until the step is aborted. The run may leave its worker meanwhile. */
   sleepUntil(time: number): Promise<void>;
+  /** Keeps the run on its worker until `work` has ended, for the sake of what only this process knows. */
+  stayFor<T>(work: MaybePromise<T>): MaybePromise<T>;
   /** Brings the run back by this time, if it leaves inside this step. */
   wakeBy(time: number): void;
   /** Text that stands for an item, and is the same on another worker. */

@@ -90,12 +90,15 @@ async function executeUnder(policy: Policy, block: Block, context: unknown, run:
 
   let failed: Stop | undefined;
   let result: unknown;
+  let count = 0;
   try {
     result = await policy.execute(async ({ signal }) => {
       await dropUnused();
       const trial = new Trial(block, context, run, signal);
       trials.push(trial);
-      await trial.ended;
+      // A resumed run meets the policy anew, which would forget its count of trials, and any deadline of its own.
+      const hasState = ++count > 1 || signal !== run.signal;
+      await (notes && hasState ? notes.stayFor(trial.ended) : trial.ended);
       if (trial.stop?.kind === 'fail' && !notes?.leaving) throw (failed = trial.stop).value;
       return trial;
     }, run.signal);

@@ -1,4 +1,5 @@
-import { attempt, everyRoute, forEach, reject, retry, timeout, when } from 'pipeweave';
+import { handleAll, retry as retryPolicy } from 'cockatiel';
+import { attempt, everyRoute, forEach, policy, reject, retry, timeout, when } from 'pipeweave';
 import { stepKey } from 'pipeweave/bullmq';
 import { describe, expect, it } from 'vitest';
 import { deferred } from '../../support/app';
@@ -75,6 +76,17 @@ it('frees the worker for a long wait', async () => {
   expect((await run()).outcome.ok).toBe(true);
   expect([(await queue.waitFor(id)).outcome.status, charged.size]).toEqual(['rejected', 1]);
   expect((await plain().getJob(id))!.attemptsStarted).toBe(2);
+});
+
+it.each([
+  ['a retry that has used its attempts', (steps) => retry(steps, { attempts: 1 })],
+  ['a retry whose when says no', (steps) => retry(steps, { attempts: 5, when: () => false })],
+  ['a policy', (steps) => policy(retryPolicy(handleAll, { maxAttempts: 0 }), steps)],
+])('gives no further try to %s, however long it waits', async (_what, flowOf) => {
+  const { work, run, step, log } = open({ backoff: { initialMs: 800 } });
+  const { charge, charged } = payments(failing(1));
+  await work([attempt([flowOf([charge, step('send', failing(1))])], { catch: [step('catch')] })]);
+  expect([(await run()).outcome.ok, log, charged.size]).toEqual([true, ['send', 'catch'], 0]);
 });
 
 it('has spent the key in Redis by the time that it starts', async () => {

@@ -1,4 +1,12 @@
-import { circuitBreaker, CircuitState, ConsecutiveBreaker, handleAll } from 'cockatiel';
+import {
+  circuitBreaker,
+  CircuitState,
+  ConsecutiveBreaker,
+  handleAll,
+  retry,
+  timeout as deadline,
+  TimeoutStrategy,
+} from 'cockatiel';
 import { attempt, createChain, everyRoute, forEach, loop, parallel, policy, sleep, timeout } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
 import { deferred } from '../../support/app';
@@ -55,6 +63,18 @@ describe('a sleep', () => {
     await work([timeout(1500, [attempt([step('ask'), sleep(MONTH_MS)], { finally: [step('finally')] })])]);
     expect((await run()).outcome).toMatchObject({ error: { code: 'PW_TIMEOUT' } });
     await expect.poll(() => log).toEqual(['ask', 'finally']);
+  });
+
+  it('does not make a policy forget how often it has tried', async () => {
+    const { work, run, step, log } = open({ attempts: 1 });
+    await work([policy(retry(handleAll, { maxAttempts: 2 }), [sleep(200), step('a', failing(5))])]);
+    expect([(await run()).outcome.status, log]).toEqual(['failed', ['a', 'a', 'a']]);
+  });
+
+  it('counts towards the deadline of a policy around it', async () => {
+    const { work, run, step, log } = open({ attempts: 1 });
+    await work([policy(deadline(200, TimeoutStrategy.Aggressive), [sleep(3000), step('a')])]);
+    expect([(await run()).outcome.status, log]).toEqual(['failed', []]);
   });
 
   it('stays on the worker inside a unit', async () => {

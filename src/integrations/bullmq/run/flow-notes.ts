@@ -1,4 +1,4 @@
-import { drive, type MaybePromise } from '../../../engine/run/maybe-async';
+import { andThen, drive, type MaybePromise } from '../../../engine/run/maybe-async';
 import type { RunState } from '../../../engine/run/run-state';
 import type { Notes } from '../../../flow/notes';
 import { encode } from '../stored/encode';
@@ -49,13 +49,23 @@ export class FlowNotes implements Notes {
     if (this.counts && !isAbandoned(view)) this.forgetInside();
     // The write that spends the keys must also say that these steps are not done.
     if (debts.length > 0 && !checkpoints.catchUp()) position.withdraw(site);
-    return drive(undo(run, debts));
+    // No checkpoint has the failure that led here, so a run that left between two tries would run the steps again.
+    return this.stayFor(drive(undo(run, debts)));
   }
 
   sleepUntil(time: number): Promise<void> {
     const { run, view } = this;
     if (run.replaying && view.cancellation) return run.cancelAfterReplay();
     return run.leaving ? Promise.resolve() : run.sleepers.sleepUntil(time, view.cancellation);
+  }
+
+  stayFor<T>(work: MaybePromise<T>): MaybePromise<T> {
+    const { sleepers } = this.run;
+    sleepers.work(1);
+    return andThen(work, (result) => {
+      sleepers.work(-1);
+      return result;
+    });
   }
 
   wakeBy(time: number): void {
