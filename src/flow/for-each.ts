@@ -45,7 +45,9 @@ export function forEach<Context, Item>(
         pass++;
         if (bookmark?.skips(pass, given)) return undefined;
         const item = bookmark ? bookmark.enter(pass, given) : given;
-        return block(context, run.view({ pass, item, key, label }));
+        const progress = block(context, run.view({ pass, item, key, label }));
+        // Only an array is checkpointed. Any other source may have moved on by the time that a sleep is over.
+        return notes && !Array.isArray(selected) ? notes.stayFor(progress) : progress;
       };
 
       let stop: Stop | undefined;

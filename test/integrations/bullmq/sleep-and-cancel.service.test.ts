@@ -77,6 +77,16 @@ describe('a sleep', () => {
     expect([(await run()).outcome.status, log]).toEqual(['failed', []]);
   });
 
+  it('does not make a forEach read a stream again, which may have moved on', async () => {
+    const { work, run } = open({ attempts: 1 });
+    const unsent = new Set(['a', 'b', 'c']);
+    async function* rows() {
+      yield* [...unsent];
+    }
+    await work([forEach(rows, [{ name: 'send', handle: (_order, { item }) => void unsent.delete(item) }, sleep(200)])]);
+    expect([(await run()).outcome.status, unsent.size]).toEqual(['completed', 0]);
+  });
+
   it('stays on the worker inside a unit', async () => {
     const { work, run, step, log } = open();
     const around = async (_order, next) => (log.push('begin'), await next(), void log.push('commit'));
