@@ -177,11 +177,11 @@ describe('a list that holds an around', () => {
 });
 
 it.each([
-  ['throws, it is compensated', () => Promise.reject(new Error('down')), 'a | a a.compensate'],
-  ['rejects the run, it is not', () => reject('no'), 'a | a'],
-])('when a step has lost its worker and its repetition %s', async (_what, repetition, expected) => {
+  ['throws', () => Promise.reject(new Error('down'))],
+  ['rejects the run', () => reject('the first call took the last one')],
+])('compensates a step that has lost its worker if its repetition %s', async (_what, repetition) => {
   const steps = ({ step, hang, second }) => [step('a', () => (second ? repetition() : hang()), ['compensate'])];
-  expect((await resumed(steps, new Order(), { attempts: 1 })).log).toBe(expected);
+  expect((await resumed(steps, new Order(), { attempts: 1 })).log).toBe('a | a a.compensate');
 });
 
 describe('a step before one with compensate that has lost its worker', () => {

@@ -91,8 +91,8 @@ export class Books {
     this.underWay.delete(debt);
     debt.onEnd?.(stop?.unsuccessful || !this.owed.has(debt.view));
     if (debt.line.data.state !== 'begun') return;
-    // A repetition that throws does not say that the first call had no effect.
-    if (debt.inherited && stop?.kind === 'fail') this.inDoubt.set(this.keys.of(debt.view), debt);
+    // A repetition that throws or rejects does not say that the first call had no effect. That may be why it does.
+    if (debt.inherited && stop?.unsuccessful) this.inDoubt.set(this.keys.of(debt.view), debt);
     else this.drop(debt);
   }
 
