@@ -104,6 +104,11 @@ export class Processor {
     this.attempt?.run.interrupt(why);
   }
 
+  /** BullMQ reports a lost lock by the job's id, and may mean that of an earlier go at the job. */
+  async checkLock(): Promise<void> {
+    await this.tools.writer.set(this.hold, []).catch(() => this.interrupt('its lock has run out.'));
+  }
+
   /** Asks whether a run in a long step has been cancelled. Any other hears of it at its next checkpoint. */
   async poll(): Promise<void> {
     const { heard, attempt } = this;

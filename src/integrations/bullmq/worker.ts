@@ -119,7 +119,7 @@ export class QueueWorker implements Worker {
       .on('error', (error) => this.report(error))
       .on('failed', (job) => void (job && !job.finishedOn && this.failing.get(job)?.wakeIfCancelled()))
       .on('lockRenewalFailed', (ids) => {
-        for (const one of this.processors) if (ids.includes(one.id)) one.interrupt('its lock has run out.');
+        for (const one of this.processors) if (ids.includes(one.id)) void one.checkLock();
       });
   }
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Queue } from 'bullmq';
+import { Queue, Worker } from 'bullmq';
 import { attempt, Component, createChain, createKey, everyRoute, finish, forEach, reject, when } from 'pipeweave';
 import { createQueue, stepKey } from 'pipeweave/bullmq';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { deferred } from '../../support/app';
 import { Order, useRedis } from './support';
 
@@ -155,12 +155,21 @@ it('keeps the lock of a run that it has taken up again while its lost attempt wa
   const { settings, work, run, step, log } = open();
   const again = deferred();
   const slow = async (_order, now) => {
-    if (log.length > 1) return (again.resolve(), sleep(1200));
+    if (log.length > 1) return (again.resolve(), sleep(2000));
     await shared.redis.client.del(`bull:${settings.name}:${now.id}:lock`);
     await again.promise;
   };
-  await work([step('a', slow)], { maxResumes: 1 });
+  await work([step('a', slow)], { maxResumes: 1, lockMs: 1500 });
   expect([(await run()).outcome.ok, log]).toEqual([true, ['a', 'a']]);
+});
+
+it('keeps a run whose lock it holds, when word comes late that an earlier lock was lost', async () => {
+  const { work, run, step, log } = open();
+  const running = vi.spyOn(Worker.prototype, 'run');
+  onTestFinished(() => running.mockRestore());
+  const hearLate = (_order, { id }) => void (running.mock.contexts[0] as Worker).emit('lockRenewalFailed', [id]);
+  await work([step('a', hearLate), step('b')], { maxResumes: 0, lockMs: 5000 });
+  expect([(await run()).outcome.ok, log]).toEqual([true, ['a', 'b']]);
 });
 
 it('checkpoints a catch whose error holds what cannot be stored', async () => {
