@@ -139,3 +139,19 @@ it('deploys folders as they come, change and go', async () => {
   rmSync(join(appBase, 'shop'), { recursive: true });
   await expect.poll(() => text('/shop/'), { timeout: 4000 }).toBe('root');
 });
+
+it("tells an observer of an endpoint's steps once it gains a hook for them", async () => {
+  @Endpoint('/hello')
+  class Hello {
+    get() {
+      return 'hello';
+    }
+  }
+  const observer = { onRunEnd() {} };
+  const { text } = await serve({}, await start({ modules: [{ Hello }], observers: [observer] }));
+  expect(await text('/hello')).toBe('hello');
+  const names = [];
+  observer.onHandlerStart = (event) => names.push(event.name);
+  expect(await text('/hello')).toBe('hello');
+  expect(names).toContainEqual(expect.stringContaining('Hello'));
+});
