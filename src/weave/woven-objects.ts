@@ -21,22 +21,13 @@ export const generated = new WeakMap<object, Woven>();
 export const changed = new WeakMap<object, Woven & { readonly before: Map<string, PropertyDescriptor | undefined> }>();
 
 export function wovenOf(service: object): Woven | undefined {
-  return changed.get(service) ?? generated.get(prototypeOf(service));
+  return changed.get(service) ?? generated.get(Object.getPrototypeOf(service));
 }
 
 export function classOf(service: object): Class<object> {
-  const prototype = typeof service === 'function' ? Object.prototype : prototypeOf(service);
-  const type: unknown = generated.get(prototype)?.subject.type ?? prototype.constructor;
+  const prototype = typeof service === 'function' ? null : Object.getPrototypeOf(service);
+  const type: unknown = generated.get(prototype)?.subject.type ?? prototype?.constructor;
   return typeof type === 'function' && type.prototype ? (type as Class<object>) : Object;
-}
-
-/** A proxy that stands for something which is not there yet may throw, and so has no class to go by. */
-function prototypeOf(service: object): object {
-  try {
-    return Object.getPrototypeOf(service) ?? Object.prototype;
-  } catch {
-    return Object.prototype;
-  }
 }
 
 export function restore(service: object): void {

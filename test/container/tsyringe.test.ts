@@ -349,12 +349,3 @@ describe('a parent application', () => {
     await expect(bootstrap({ parent: parent.container })).rejects.toMatchObject({ code: 'PW_CLOSED' });
   });
 });
-
-it('hands out a registered proxy that refuses to be inspected', async () => {
-  const getPrototypeOf = () => expect.unreachable('There is no request here.');
-  const lazy = new Proxy({}, { getPrototypeOf });
-  const parent = container.createChildContainer().register('lazy', { useValue: lazy });
-  const app = await start({ components: [], parent });
-  const given = [app.get('lazy'), app.container.resolve('lazy')];
-  expect(given.map((value) => value === lazy)).toEqual([true, true]);
-});
