@@ -76,6 +76,7 @@ it(
       expect(repeated).toEqual([]);
     }
     // A step may run again at once, but never after the next has begun, and always under the same key.
+    // One that was interrupted is compensated even if its repetition rejects, since it may have had its effect.
     const histories = ids.map(() => '');
     const keys = new Map();
     for (const [number, what, key] of lines) {
@@ -84,7 +85,9 @@ it(
       expect(key).toBe(keys.get(step) ?? keys.set(step, key).get(step));
     }
     expect(
-      histories.filter((history, number) => !(number % 10 === 0 ? /^a+b+c+d+C+B+A+$/ : /^a+b+c+d+$/).test(history)),
+      histories.filter(
+        (history, number) => !(number % 10 === 0 ? /^a+b+c+(d|d+D+)C+B+A+$/ : /^a+b+c+d+$/).test(history),
+      ),
     ).toEqual([]);
     expect(new Set(keys.values()).size).toBe(8000);
     // The kills did fall inside steps, and after checkpoints.
