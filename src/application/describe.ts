@@ -2,7 +2,7 @@ import type { ProviderNode } from '../container/node';
 import { sortNodes } from '../container/sort';
 import { nameOf } from '../contract/token';
 import type { Scope } from '../decorators/provider-options';
-import { isAsyncPlan, type Layer, type StepNode } from '../engine/plan/plan';
+import { isAsyncPlan, shapeOf, type Layer, type StepNode } from '../engine/plan/plan';
 import type { SourceLocation } from '../errors/call-site';
 import type { BoundChain } from './chains';
 import type { Plan } from './plan';
@@ -83,7 +83,7 @@ function describeChain(chain: BoundChain): ChainDescription {
 /** `holder` names what the step is listed in, for one that has no placement of its own. */
 function describeStep(node: StepNode, holder: string): StepDescription {
   const { name, async, composite, placement } = node;
-  const shape = node.type?.prototype ?? node.instance ?? {};
+  const shape = shapeOf(node);
   return withoutUndefined({
     name,
     kind: composite ? 'flow' : node.body ? 'body' : shape.around ? 'around' : 'handle',

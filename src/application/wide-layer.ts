@@ -1,4 +1,4 @@
-import { involve, type ProviderNode, type Report } from '../container/node';
+import { dependenciesOf, involve, type ProviderNode, type Report } from '../container/node';
 import { lineageOf, nameOf, type Class, type Identifier } from '../contract/token';
 import { coveredMethodsOf } from '../decorators/covered-methods';
 import type { Subject } from '../weave/subject';
@@ -114,7 +114,7 @@ export class WideLayer {
     const { around } = this;
     const nodes = new Set(around.providersOf(handler));
     for (const node of nodes) {
-      const next = node.needs.flatMap((need) => [...need.nodes, ...(need.transform?.need.nodes ?? [])]);
+      const next = dependenciesOf(node);
       next.push(...(node.hosted?.uses() ?? []));
       const subject = around.subjectOf(node);
       if (subject) {

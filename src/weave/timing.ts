@@ -1,5 +1,5 @@
 import { involve, type Report } from '../container/node';
-import { bodyOf, declaresAsync, flatten, type ChainPlan, type StepNode } from '../engine/plan/plan';
+import { bodyOf, declaresAsync, flatten, shapeOf, type ChainPlan, type StepNode } from '../engine/plan/plan';
 import { isAsyncFunction } from '../engine/run/maybe-async';
 import { signatureOfFunction, type Signature } from './signature';
 
@@ -62,10 +62,6 @@ function checkGeneratorArounds(chain: ChainPlan, report: Report): void {
 /** A method's own handlers are written for it, and the compiler holds them to its type. */
 function isCrossCutting({ placement }: StepNode): boolean {
   return placement?.layer !== undefined && placement.layer !== 'handler';
-}
-
-function shapeOf({ type, instance }: StepNode): NonNullable<StepNode['instance']> {
-  return type?.prototype ?? instance ?? {};
 }
 
 function typeName({ name }: Function): string {

@@ -30,6 +30,7 @@ export function leave(execution: Execution<RunState>, stop: Stop | undefined): M
   return stop;
 }
 
+/** Whether a deadline has given up on the steps with this view. */
 export function isAbandoned(run: RunState): boolean {
   return run.nearest((locals) => locals.abandoned) !== undefined;
 }

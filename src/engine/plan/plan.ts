@@ -112,6 +112,11 @@ export function bodyOf({ nodes }: ChainPlan): StepNode {
   return flatten(nodes).find(({ body }) => body)!;
 }
 
+/** A handler's methods, as far as they can be seen before it is constructed. A flow step has none. */
+export function shapeOf({ type, instance }: StepNode): AnyHandler {
+  return type?.prototype ?? instance ?? {};
+}
+
 export function classesIn(nodes: readonly StepNode[]): Class<object>[] {
   return flatten(nodes).flatMap(({ type }) => type ?? []);
 }

@@ -1,3 +1,4 @@
+import { isAbandoned } from '../../../engine/compile/hooks';
 import type { Block } from '../../../engine/run/block';
 import type { Execution } from '../../../engine/run/ledger';
 import { andThen, drive, type MaybePromise } from '../../../engine/run/maybe-async';
@@ -8,7 +9,7 @@ import { KEYS } from '../stored/lines';
 import type { Debt } from './books';
 import { repay } from './compensation';
 import { FlowNotes } from './flow-notes';
-import { isAbandoned, RunCore } from './run-core';
+import { RunCore } from './run-core';
 import type { Branch, Site } from './site';
 
 type Progress = MaybePromise<Stop | undefined>;

@@ -1,9 +1,10 @@
+import { isAbandoned } from '../../../engine/compile/hooks';
 import { andThen, drive, type MaybePromise } from '../../../engine/run/maybe-async';
 import type { RunState } from '../../../engine/run/run-state';
 import type { Notes } from '../../../flow/notes';
 import { encode } from '../stored/encode';
 import { undo } from './compensation';
-import { isAbandoned, type RunCore } from './run-core';
+import type { RunCore } from './run-core';
 import type { Site } from './site';
 
 /** One execution of a flow step in a durable run. */

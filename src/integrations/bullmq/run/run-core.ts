@@ -168,8 +168,3 @@ function dependsOnChain(journal: Journal): boolean {
   for (const key of journal.lines.keys()) if (key !== 'context' && !key.startsWith(KEYS.spent)) return true;
   return false;
 }
-
-/** Whether a deadline has given up on the steps with this view. */
-export function isAbandoned(view: RunState): boolean {
-  return view.nearest((locals) => locals.abandoned) !== undefined;
-}
