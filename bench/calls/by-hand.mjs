@@ -2,7 +2,7 @@ import { evaluate, handlerClass, handlersOf, isAsync, parse, serviceOf } from '.
 
 /** A function that runs `steps` and the body. It is async only if it has something to wait for before it returns. */
 function functionOf(steps, parameters, async) {
-  const wrapper = steps.findIndex(({ kind }) => kind === 'R' || kind === 'W');
+  const wrapper = steps.findIndex(({ kind }) => 'RWP'.includes(kind));
   const own = wrapper === -1 ? steps : steps.slice(0, wrapper);
   const waits = async && own.some(({ kind }) => 'ATU'.includes(kind));
   const last =

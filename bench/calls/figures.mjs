@@ -32,6 +32,7 @@ const FEATURES = [
   ['run-scope', 'one run-scoped handler', 10],
   ['observer', 'an observer with only `onRunEnd`', 5],
   ['async-around', 'one async `around`', 2.5],
+  ['watched-around', 'the same, with its promise watched', 2.5],
 ];
 
 /** Each has its title, its row, the two contenders, and the most that their ratio may be. */
@@ -46,6 +47,7 @@ const TARGETS = [
   ['ten async, to by hand', 'async', 'pipeweave', 'by hand', 1.15],
   ['mix, to koa-compose', 'mix', 'pipeweave', 'koa-compose', 1],
   ['ten async `around`, to koa-compose', 'ten-around', 'pipeweave', 'koa-compose', 2.2],
+  ['the same, with their promises watched', 'ten-watched', 'pipeweave', 'koa-compose', 2.2],
   ['`runSync`, to tapable', 'sync', 'runSync', 'tapable', 0.5],
   ['`runSync`, to by hand', 'sync', 'runSync', 'by hand', 2],
   ['no handlers, to a plain call (1, plus noise)', 'no-handlers', 'pipeweave', 'by hand', 1.1],

@@ -5,6 +5,7 @@ import { runInThisContext } from 'node:vm';
  *
  *   S  synchronous              A  async
  *   R  synchronous `around`     W  async `around`
+ *   P  async `around` that keeps the promise of `next()` before it awaits it
  *   T  synchronous, with `after`
  *   U  synchronous, with `compensate`
  *   N  synchronous, and made anew for each run
@@ -23,7 +24,7 @@ export function parse(shape) {
 }
 
 export const handlersOf = (shape) => parse(shape).flatMap((step) => step.steps ?? step);
-export const isAsync = (shape) => /[AW]/.test(shape);
+export const isAsync = (shape) => /[AWP]/.test(shape);
 
 let serial = 0;
 /** Every step is a class or function of its own, as in a real application, so that none shares V8's feedback. */
@@ -40,6 +41,7 @@ export function handlerClass({ kind, number }, x) {
     A: `async handle(c) { ${work} }`,
     R: `around(c, next) { ${work} return next(); }`,
     W: `async around(c, next) { ${work} return await next(); }`,
+    P: `async around(c, next) { ${work} const rest = next(); return await rest; }`,
     T: `handle(c) { ${work} } after(c, outcome) { if (outcome.ok) ${x}.told++; }`,
     U: `handle(c) { ${work} } compensate(c) { ${x}.n -= ${number}; }`,
   };
@@ -53,6 +55,7 @@ export function wrapperSource({ kind, number }, shape, parameters, x, next) {
   const bodies = {
     A: `${work} return ${rest};`,
     W: `${work} return ${rest};`,
+    P: `${work} return ${rest};`,
     T: `${work} let ok = false; try { const value = ${rest}; ok = true; return value; } finally { if (ok) ${x}.told++; }`,
     U: `${work} try { return ${rest}; } catch (error) { ${x}.n -= ${number}; throw error; }`,
   };

@@ -13,9 +13,9 @@ export function wovenMethod(slot: ChainSlot, method: string, holder: Holder | un
   let linked: CompiledChain | undefined;
   let entry: Method;
   // A copy of its own for each method lets V8 call the chain directly.
-  const source = `let linked, entry;
+  const source = `var linked = null, entry;
     return function () {
-      if (linked === undefined || linked !== slot.compiled) entry = link((linked = slot.chain));
+      if (linked !== slot.compiled) entry = link((linked = slot.chain));
       return entry.apply(this, arguments);
     };`;
   const woven =
@@ -59,8 +59,8 @@ function entryOf(chain: CompiledChain, method: string, holder: Holder | undefine
     parameters,
     statements: `const args = arguments.length === ${arity} ? [${parameters}] : toArray.apply(undefined, arguments);
       const c = { service: this, method, args${original ? ', result: undefined' : ''} };
-      const r = new RunState(environment);`,
-    closing: checked ? 'closing' : undefined,
+      const r = new RunState(environment), t = r;`,
+    ending: checked ? 'return closing(v, r);' : undefined,
     scope: { method, closing, environment, RunState, toArray: (...args: unknown[]) => args },
   });
   const entry =

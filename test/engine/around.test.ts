@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { runInThisContext } from 'node:vm';
 import { createChain, finish, reject, RejectedError } from 'pipeweave';
 import { describe, expect, it } from 'vitest';
 import { quietLogger, thrownBy } from '../support/app';
@@ -121,6 +122,59 @@ describe.each([
   ])('still reports an error thrown %s', async (_when, rest) => {
     expect(await wrap(around, rest).run({})).toMatchObject({ status: 'failed', error, handler: 'rest' });
   });
+});
+
+// As text, since a compiler would tidy these.
+describe('a handler whose text only looks as if it awaits each next()', () => {
+  const failing = async () => {
+    await nextTurn();
+    throw error;
+  };
+
+  it.each([
+    'async (c, next) => { if (c.careful) await next(); else next(); await c.outlast(); }',
+    'async (c, next) => { /* await next(); */ next(); await c.outlast(); }',
+    'async (c, next) => { // await\n next(); await c.outlast(); }',
+    'async (c, next) => { const text = "await next();", go = next; go(); await c.outlast(); }',
+    'async (c, next) => { await next().ready; await c.outlast(); }',
+    'async (c, next) => { await next()\n["ready"]; await c.outlast(); }',
+    'async (c, next) => { await next() /* ; */ ?.ready; await c.outlast(); }',
+    'async (c, $) => { if (c.careful) await $(); $(); await c.outlast(); }',
+    'async (c, next, run, early = next()) => { await c.outlast(); if (c.careful) await next(); }',
+    'async (c, ...next) => { next[0](); await c.outlast(); }',
+    'async ({ outlast, next }, go) => { go(); await outlast(); if (next) await next(); }',
+    'async (c, next) => { n\\u0065xt(); await c.outlast(); }',
+    'async (c, suivé) => { suivé(); await c.outlast(); }',
+    'async function (c, next) { arguments[1](); await c.outlast(); }',
+    '(async function (c, next) { next(); await c.outlast(); }).bind(null)',
+    'new Proxy(async (c, next) => await next(), { apply: (_f, _this, [c, next]) => (next(), c.outlast()) })',
+  ])('still has a forgotten one reported: %s', async (source) => {
+    const outcome = await wrap(runInThisContext(`(${source})`), failing).run({ outlast: () => sleep(20) });
+    expect(outcome).toMatchObject({ status: 'failed', error, handler: 'rest' });
+  });
+
+  it('is watched once another function has taken its place', async () => {
+    const awaiting = { around: async (_c, next) => await next() };
+    const chain = createChain().addLast(awaiting).addLast('rest', failing);
+    expect(await chain.run({})).toMatchObject({ status: 'failed', error });
+
+    awaiting.around = async (_c, next) => void (next(), await sleep(20));
+    expect(await chain.run({})).toMatchObject({ status: 'failed', error, handler: 'rest' });
+    awaiting.around = (_c, next) => next().catch(() => 'recovered');
+    expect(await chain.run({})).toMatchObject({ ok: true, value: 'recovered' });
+  });
+});
+
+it('lets a handler that awaits each next() recover, and drop the result', async () => {
+  const around = async (_c, next) => {
+    try {
+      await next();
+    } catch {
+      return 'recovered';
+    }
+  };
+  expect(await wrap(around, () => Promise.reject(error)).run({})).toMatchObject({ ok: true, value: 'recovered' });
+  expect(await wrap(around, async () => finish(1)).run({})).toMatchObject({ ok: true, value: undefined });
 });
 
 function nested(depth, around) {

@@ -1,13 +1,15 @@
 import type { AnyHandler } from '../../contract/handler';
 import { Ending } from '../../contract/verdict';
+import type { Inline } from '../plan/plan';
 import { giveStop, type Continuation, type ContinuedBlock } from '../run/block';
 import type { Execution, HookedStep } from '../run/ledger';
 import { andThen, isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure } from '../run/stop';
 import { Around, type Wrapping } from './around';
-import { evaluate, HOLDER } from './generate';
+import { compileSequence, evaluate, generate, HOLDER } from './generate';
 import { enter, leave } from './hooks';
+import type { Rest } from './sequence';
 
 /** Runs an `around` handler with all that it wraps. `handler` is given where each run has its own. */
 export type AroundBlock = <T>(
@@ -17,57 +19,86 @@ export type AroundBlock = <T>(
   handler?: AnyHandler,
 ) => MaybePromise<T>;
 
-export function compileAround(wrapping: Wrapping, shape: AnyHandler): AroundBlock {
-  return (
-    generateAround(wrapping, shape) ??
-    ((context, run, then, handler = shape) => new Around(wrapping, context, run, then).start(handler))
-  );
+export interface CompiledAround {
+  readonly block: AroundBlock;
+  readonly inline?: Rest['inline'];
 }
 
 /**
  * `start` and `next` of `Around` with call sites of their own. They conclude the usual case, in which the rest
  * ran to its end and the handler has a result, and leave every other to the methods.
  */
-function generateAround(wrapping: Wrapping, shape: AnyHandler): AroundBlock | undefined {
-  const { rest, promised } = wrapping;
-  const usual = `a.phase === 'settled' && a.stop === undefined && !(v instanceof Ending) && (v !== undefined || !a.ignored)`;
-  const accept = `a.returned = true; ${HOLDER}.value = v;`;
-  const source = `
-    function next() {
-      const r = this.run;
-      if (this.phase !== 'not called' || this.returned) this.checkRepeat();
-      this.phase = 'pending';
-      ${HOLDER}.value = undefined;
+export function compileAround(wrapping: Wrapping, shape: AnyHandler): CompiledAround {
+  const own = wrapping.promised ? promisedParts(wrapping) : directParts(wrapping);
+  if (!own) {
+    return { block: (context, run, then, handler = shape) => new Around(wrapping, context, run, then).start(handler) };
+  }
+  const scope = { ...own.scope, Around, Ending, wrapping, shape, isThenable };
+  const sourceFor = (handler: string): string => `{
+    const a = new Around(wrapping, c, r, then);
+    try {
+      ${wrapping.promised ? `a.awaits = ${handler}.around === wrapping.awaiting;` : ''}
+      v = ${handler}.around(c, next.bind(a), r);
+    } catch (error) {
+      v = a.threw(error);
+      break ended;
+    }
+    ${own.source}
+  }`;
+  const block = `return function around(c, r, then, handler = shape) {
+    ${HOLDER}
+    let v;
+    ended: { ${sourceFor('handler')} v = then(c, r, undefined); }
+    return v;
+  };`;
+  return { block: evaluate(block, scope)!, inline: { source: sourceFor('shape'), scope } };
+}
+
+const OPEN = `const a = this, c = a.context, r = a.run;
+  if (a.phase !== 'not called' || a.returned) a.checkRepeat();
+  a.phase = 'pending';
+  ${HOLDER}
+  t.value = undefined;`;
+const USUAL = `a.phase === 'settled' && a.stop === undefined && !(v instanceof Ending) && (v !== undefined || !a.ignored)`;
+const ACCEPT = 'a.returned = true; t.value = v;';
+
+/** Gives `next`, and what follows the handler's return. Here `next` is itself the function of the rest's steps. */
+function directParts({ rest }: Wrapping): Inline | undefined {
+  const next = generate(rest, {
+    parameters: '',
+    statements: OPEN,
+    shortcut: `a.phase = 'settled'; return t.value;`,
+    ending: 'return a.give(v);',
+    scope: { then: giveStop },
+  });
+  const source = `if (!(${USUAL}) || isThenable(v)) { v = a.finish(v); break ended; } ${ACCEPT}`;
+  return next ? { source, scope: { next } } : undefined;
+}
+
+function promisedParts(wrapping: Wrapping): Inline | undefined {
+  const scope = evaluate<Inline['scope']>(
+    `function next() {
+      ${OPEN}
       let v;
       try {
-        v = rest(this.context, r, ${promised ? 'this.settle.bind(this)' : 'giveStop'});
+        v = rest(c, r, a.settle.bind(a));
       } catch (error) {
-        return this.restThrew(error);
+        return a.restThrew(error);
       }
-      ${promised ? 'return this.givePromise(v);' : `if (v !== undefined) return this.give(v); this.phase = 'settled'; return ${HOLDER}.value;`}
+      return a.givePromise(v);
     }
     function gave(v) {
       const a = this, r = a.run;
-      if (!(${usual})) return a.gave(v);
-      ${accept}
+      if (!(${USUAL})) return a.gave(v);
+      ${HOLDER}
+      ${ACCEPT}
       return a.continuation(a.context, r, undefined);
     }
-    return function around(c, r, then, handler) {
-      const a = new Around(wrapping, c, r, then);
-      let v;
-      try {
-        v = (handler ?? shape).around(c, next.bind(a), r);
-      } catch (error) {
-        return a.threw(error);
-      }
-      ${
-        promised
-          ? 'if (v instanceof Promise) return v.then(gave.bind(a), a.threw.bind(a));'
-          : `if (${usual} && !isThenable(v)) { ${accept} return then(c, r, undefined); }`
-      }
-      return a.finish(v);
-    };`;
-  return evaluate(source, { Around, Ending, wrapping, rest, shape, giveStop, isThenable });
+    return { next, gave };`,
+    { Ending, rest: compileSequence(wrapping.rest) },
+  );
+  const source = 'v = v instanceof Promise ? v.then(gave.bind(a), a.threw.bind(a)) : a.finish(v); break ended;';
+  return scope && { source, scope };
 }
 
 /** An `around` handler that has hooks, or that is made for each run. */

@@ -1,19 +1,22 @@
 import type { AnyHandler } from '../../contract/handler';
 import { Ending } from '../../contract/verdict';
 import { PipeweaveError } from '../../errors/pipeweave-error';
-import { giveStop, type Continuation, type ContinuedBlock } from '../run/block';
+import { giveStop, type Continuation } from '../run/block';
 import { isThenable, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, Stop } from '../run/stop';
 import { isLazy } from '../run/thenable';
 import { noteSurprise, readVerdict } from './compiled-step';
+import type { Sequence } from './sequence';
 import { silence, watch, type WatchedPromise } from './watched-promise';
 
 export interface Wrapping {
   readonly name: string;
-  readonly rest: ContinuedBlock;
+  readonly rest: Sequence;
   /** Whether `next()` returns a promise even when the rest did not have to wait. */
   readonly promised: boolean;
+  /** The handler's `around`, if it is known to await each `next()`. An instance or a spy may have another. */
+  readonly awaiting: unknown;
 }
 
 /**
@@ -28,6 +31,8 @@ export class Around<T> {
   declare private readonly continuation: Continuation<T>;
   declare private phase: 'not called' | 'pending' | 'settled';
   declare private returned: boolean;
+  /** Whether the handler is sure to await, so that its promises need no watching. */
+  declare private awaits: boolean;
   /** What the last `next()` gave: its promise, how the rest ended, and what it threw. */
   declare private promise: WatchedPromise | undefined;
   declare private stop: Stop | undefined;
@@ -39,13 +44,14 @@ export class Around<T> {
     this.run = run;
     this.continuation = continuation;
     this.phase = 'not called';
-    this.returned = false;
+    this.returned = this.awaits = false;
     this.promise = this.stop = this.thrown = undefined;
   }
 
   start(handler: AnyHandler): MaybePromise<T> {
     let result: unknown;
     try {
+      this.awaits = handler.around === this.wrapping.awaiting;
       // Bound rather than an arrow: the first call of each new closure takes a detour through V8's lazy compiler.
       result = handler.around!(this.context, this.next.bind(this), this.run);
     } catch (error) {
@@ -62,7 +68,7 @@ export class Around<T> {
     const { rest, promised } = this.wrapping;
     let given: unknown;
     try {
-      given = rest(this.context, this.run, promised ? this.settle.bind(this) : giveStop);
+      given = rest.from(this.context, this.run, promised ? this.settle.bind(this) : giveStop, 0);
     } catch (error) {
       return this.restThrew(error);
     }
@@ -97,7 +103,7 @@ export class Around<T> {
   }
 
   private track(promise: Promise<unknown>): Promise<unknown> {
-    this.promise = watch(promise);
+    this.promise = this.awaits ? promise : watch(promise);
     if (this.stop?.unsuccessful) silence(this.promise);
     return promise;
   }
@@ -138,14 +144,14 @@ export class Around<T> {
   }
 
   private get ignored(): boolean {
-    return this.promise !== undefined && !this.promise.observed;
+    return !this.awaits && this.promise !== undefined && !this.promise.observed;
   }
 
   private conclude(threw: boolean, result: unknown): MaybePromise<T> {
     this.returned = true;
-    if (this.phase !== 'pending')
-      return this.continuation(this.context, this.run, this.decide(threw, result, this.ignored));
-    return this.outwait(threw, result);
+    // A rest that has overflowed the stack may be left pending, with no promise.
+    if (this.phase === 'pending' && this.promise) return this.outwait(threw, result);
+    return this.continuation(this.context, this.run, this.decide(threw, result, this.ignored));
   }
 
   private outwait(threw: boolean, result: unknown): Promise<T> {

@@ -85,8 +85,11 @@ function assemble(plan: ChainPlan, steps: ResolvedSteps, options: StepOptions): 
   }
 
   const then = compileUnwinding(unwinding, hooked, deliver);
+  // A call with no ledger has nothing to unwind. Saying so here leaves V8 more room to inline handlers.
+  const plain = plan.woven && !async && plan.tail.length === 0;
+  const shortcut = plain ? 'if (r.shared === undefined) { v = r.value; break ended; }' : undefined;
   const fuse = <T>(options: GenerateOptions): T | undefined =>
-    generate(sequence, { ...options, scope: { ...options.scope, then } });
+    generate(sequence, { ...options, shortcut, scope: { ...options.scope, then } });
   const compileStart = (): CompiledChain['start'] =>
     fuse({ parameters: 'c, r' }) ?? ((context, run) => sequence.from(context, run, then, 0));
   // A woven method fuses a function of its own, and seldom needs this one too.

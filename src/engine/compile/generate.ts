@@ -9,19 +9,24 @@ import { Sequence } from './sequence';
 export const MAX_STEPS = 128;
 
 // V8 inlines only so much into one function, and its handlers need that. So these spare a run the getter that a view needs.
-export const HOLDER = '(r.outer === undefined ? r : r.holder)';
+export const HOLDER = 'const t = r.outer === undefined ? r : r.holder;';
 const LEDGER = 'r.outer === undefined ? (r.shared ??= new Ledger()) : r.ledger';
 
 /** False under `--disallow-code-generation-from-strings`. */
 let allowed = true;
 let serial = 0;
 
-/** How a generated function begins and ends. It must have the context in `c`, the run in `r`, and a continuation in `then`. */
+/**
+ * How a generated function begins and ends. It must have the context in `c`, the run in `r`, and a continuation in
+ * `then`. Any `statements` also put the holder of the run's result in `t`.
+ */
 export interface GenerateOptions {
   readonly parameters: string;
   readonly statements?: string;
-  /** Names a function in `scope` that is given the result and `r`, and returns the result. */
-  readonly closing?: string;
+  /** Statements that may end it in place of `then`, once all steps have run and nothing has stopped them. */
+  readonly shortcut?: string;
+  /** Statements that find the result in `v`, and return. */
+  readonly ending?: string;
   readonly scope?: Readonly<Record<string, unknown>>;
 }
 
@@ -34,11 +39,17 @@ export function compileSequence(sequence: Sequence): ContinuedBlock {
   return generated ?? ((context, run, then) => sequence.from(context, run, then, 0));
 }
 
+const AS_BLOCK: GenerateOptions = { parameters: 'c, r', shortcut: 'return;', scope: { then: giveStop } };
+
+/** The same for a caller that takes the ending itself. */
+export function compileBlock(sequence: Sequence): Block {
+  return generate<Block>(sequence, AS_BLOCK) ?? ((context, run) => sequence.from(context, run, giveStop, 0));
+}
+
 /** One step by itself, for what has to stand around each. */
 export function compileStep(step: CompiledStep): Block {
   const alone = new Sequence([step], undefined, false, undefined);
-  const generated = generate<Block>(alone, { parameters: 'c, r', scope: { then: giveStop } });
-  return generated ?? ((context, run) => perform(step, context, run));
+  return generate<Block>(alone, AS_BLOCK) ?? ((context, run) => perform(step, context, run));
 }
 
 /**
@@ -53,26 +64,35 @@ export function generate<T>(sequence: Sequence, options: GenerateOptions): T | u
     (cancellable ? 'if (k !== undefined && k.aborted) break interrupted;' : '') +
     (isDone ? 'if (isDone(c, r)) break interrupted;' : '');
   const async = steps.some((step) => step.async);
-  const give = (result: string): string => `return ${options.closing ? `${options.closing}(${result}, r)` : result};`;
+  const holds = rest?.inline !== undefined || steps.some((step) => step.body);
   // `then` may throw to the caller, so every exit leaves the `try` before it is called.
   const source = `
     return ${async ? 'async ' : ''}function chain(${options.parameters}) {
-      ${options.statements ?? ''}
+      ${options.statements ?? (holds ? HOLDER : '')}
       ${cancellable ? 'const k = r.cancellation;' : ''}
-      let i, v, h, e, l;
-      returned: {
-        interrupted: {
-          try {
-            ${steps.map((step, index) => `i = ${index}; ${check} ${callOf(step, index)}`).join('\n')}
-            ${rest && check ? `i = ${steps.length}; ${check}` : ''}
-          } catch (error) {
-            ${give('sequence.threw(c, r, then, i, error)')}
+      var i, v, h, e, l;
+      ended: {
+        returned: {
+          interrupted: {
+            try {
+              ${steps.map((step, index) => `i = ${index}; ${check} ${callOf(step, index)}`).join('\n')}
+              ${rest && check ? `i = ${steps.length}; ${check}` : ''}
+            } catch (error) {
+              v = sequence.threw(c, r, then, i, error);
+              break ended;
+            }
+            ${rest ? (rest.inline?.source ?? 'v = rest(c, r, then); break ended;') : ''}
+            ${options.shortcut ?? ''}
+            v = then(c, r, undefined);
+            break ended;
           }
-          ${give(rest ? `${async ? 'await ' : ''}rest(c, r, then)` : 'then(c, r, undefined)')}
+          v = sequence.from(c, r, then, i);
+          break ended;
         }
-        ${give('sequence.from(c, r, then, i)')}
+        v = sequence.returned(c, r, then, i, v, e);
       }
-      ${give('sequence.returned(c, r, then, i, v, e)')}
+      ${rest && async ? 'v = await v;' : ''}
+      ${options.ending ?? 'return v;'}
     };`;
   const scope: Record<string, unknown> = { sequence, rest: rest?.block, isThenable, isDone, isAbandoned, Ledger };
   for (const [index, { target, hooks, create, inline }] of steps.entries()) {
@@ -80,14 +100,14 @@ export function generate<T>(sequence: Sequence, options: GenerateOptions): T | u
     if (hooks) scope[`hooks${index}`] = hooks;
     Object.assign(scope, inline?.scope);
   }
-  return evaluate(source, { ...scope, ...options.scope });
+  return evaluate(source, { ...scope, ...rest?.inline?.scope, ...options.scope });
 }
 
 function callOf({ target, async, body, hooks, create, inline }: CompiledStep, index: number): string {
   const handler = create ? 'h' : `h${index}`;
   const handle = `${handler}.handle${hooks && !target.handle ? '?.' : ''}(c, r)`;
   const call = `v = ${async ? 'await ' : ''}(${inline?.source ?? handle});`;
-  if (body) return `${call} ${async ? '' : 'if (isThenable(v)) break returned;'} ${HOLDER}.value = c.result = v;`;
+  if (body) return `${call} ${async ? '' : 'if (isThenable(v)) break returned;'} t.value = c.result = v;`;
   const checked = `${call} if (v !== undefined && v !== true) break returned;`;
   if (!hooks) return checked;
   return `${create ? `l = ${LEDGER}; h = h${index}(r);` : ''}

@@ -8,6 +8,7 @@ import { andThen, type MaybePromise } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure, type Stop } from '../run/stop';
 import { unwind, type Unwinding } from '../run/unwind';
+import type { AroundBlock } from './around-block';
 import { observeRun } from './observe';
 
 /** What a late `next()` last threw in a run. If the iteration ends with that, the run ends as the rest did. */
@@ -54,8 +55,12 @@ export function generatorStart(
   };
 }
 
-/** Runs an `around` that is a generator itself. It calls `next()` while it is iterated, and so can wrap the iteration. */
-export function startGeneratorAround(
+/** An `around` that is a generator itself. It calls `next()` while it is iterated, and so can wrap the iteration. */
+export function generatorAround(shape: AnyHandler, name: string, rest: ContinuedBlock): AroundBlock {
+  return (context, run, then, handler = shape) => then(context, run, startAround(handler, name, rest, context, run));
+}
+
+function startAround(
   handler: AnyHandler,
   name: string,
   rest: ContinuedBlock,

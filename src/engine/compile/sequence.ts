@@ -1,3 +1,4 @@
+import type { Inline } from '../plan/plan';
 import type { Continuation, ContinuedBlock } from '../run/block';
 import type { Execution } from '../run/ledger';
 import type { MaybePromise } from '../run/maybe-async';
@@ -8,6 +9,14 @@ import { conclude, perform, type CompiledStep } from './compiled-step';
 /** Asked before each step. Once it is true the run finishes, as when an HTTP valve has answered. */
 export type IsDone = (context: unknown, run: RunState) => boolean;
 
+/** An `around` handler that follows some steps, with all that it wraps. */
+export interface Rest {
+  readonly name: string;
+  readonly block: ContinuedBlock;
+  /** Statements to stand for `block`. They go on if nothing has stopped the run, or `break ended` with its result in `v`. */
+  readonly inline?: Inline;
+}
+
 /**
  * Steps that run one after another, and the general way through them.
  * Generated code handles the usual case, and hands everything else to `from`, `returned` and `threw`.
@@ -15,8 +24,7 @@ export type IsDone = (context: unknown, run: RunState) => boolean;
 export class Sequence {
   constructor(
     readonly steps: readonly CompiledStep[],
-    /** An `around` handler that follows the steps, with all that it wraps. */
-    readonly rest: { readonly name: string; readonly block: ContinuedBlock } | undefined,
+    readonly rest: Rest | undefined,
     /** False where a run can have no signal, so that nothing need be asked between steps. */
     readonly cancellable: boolean,
     readonly isDone: IsDone | undefined,

@@ -35,8 +35,8 @@ function syncEntryOf(chain: CompiledChain): (context: unknown) => Outcome {
   // With the run made in the chain's own function, V8 does not allocate it unless a handler keeps it.
   const fused = chain.fuse<(context: unknown) => Outcome>({
     parameters: 'c',
-    statements: 'const r = new RunState(environment); activity.enter();',
-    closing: 'settled',
+    statements: 'const r = new RunState(environment), t = r; activity.enter();',
+    ending: 'return settled(v, r);',
     scope: { RunState, environment, activity, settled },
   });
   if (fused) return fused;

@@ -1,21 +1,21 @@
 import { isGeneratorFunction } from 'node:util/types';
 import { declaresAsync, type StepNode } from '../plan/plan';
 import { withinRun } from '../run/ambient';
-import { giveStop, type Block, type ContinuedBlock } from '../run/block';
+import { giveStop, type Block } from '../run/block';
 import type { Environment } from '../run/environment';
 import type { Execution, Hook, HookedStep } from '../run/ledger';
 import { andThen, isAsyncFunction } from '../run/maybe-async';
 import type { RunState } from '../run/run-state';
 import { failure } from '../run/stop';
-import type { Wrapping } from './around';
-import { compileAround, withHooks, type AroundBlock } from './around-block';
+import { compileAround, withHooks, type CompiledAround } from './around-block';
 import { compiledStep, handsBackLazy, handsBackSpecial, interpretHook, type CompiledStep } from './compiled-step';
-import { compileSequence, compileStep } from './generate';
-import { startGeneratorAround } from './generator';
+import { compileBlock, compileSequence, compileStep } from './generate';
+import { generatorAround } from './generator';
 import { observeStep } from './observe';
 import type { ResolvedSteps } from './resolved-steps';
-import { Sequence, type IsDone } from './sequence';
+import { Sequence, type IsDone, type Rest } from './sequence';
 import type { Place, Supervisor } from './supervisor';
+import { alwaysAwaits } from './watched-promise';
 
 interface Setting {
   /** False where a run can have no signal. */
@@ -54,15 +54,14 @@ export class StepCompiler {
   }
 
   block(nodes: readonly StepNode[], promised = false, depth = 0, cleanUp = false): Block {
-    const block = compileSequence(this.sequence(nodes, { cancellable: true, promised, depth, cleanUp }));
-    return (context, run) => block(context, run, giveStop);
+    return compileBlock(this.sequence(nodes, { cancellable: true, promised, depth, cleanUp }));
   }
 
   /** Built from the end, because each `around` handler wraps all that follows it. */
   sequence(nodes: readonly StepNode[], setting: Setting): Sequence {
-    const { promised, depth, generator } = setting;
+    const { promised, depth } = setting;
     let steps: CompiledStep[] = [];
-    let rest: Sequence['rest'];
+    let rest: Rest | undefined;
     let async = promised;
     const unattended = (): boolean => nodes.every((node) => node.composite || this.isBare(node));
     for (const node of nodes.toReversed()) {
@@ -74,9 +73,7 @@ export class StepCompiler {
         steps.push(this.step(node, setting, handsBack));
         continue;
       }
-      const wrapped = compileSequence(this.join(steps.reverse(), rest, setting));
-      const { name } = node;
-      rest = { name, block: this.around(node, depth, { name, rest: wrapped, promised: async }, generator) };
+      rest = this.around(node, setting, this.join(steps.reverse(), rest, setting), async);
       steps = [];
     }
     return this.join(steps.reverse(), rest, setting);
@@ -108,14 +105,14 @@ export class StepCompiler {
     return step;
   }
 
-  private join(steps: CompiledStep[], rest: Sequence['rest'], { cancellable, cleanUp }: Setting): Sequence {
+  private join(steps: CompiledStep[], rest: Rest | undefined, { cancellable, cleanUp }: Setting): Sequence {
     const isDone = cleanUp ? undefined : this.isDone;
     if (!this.steps.environment.ambient || this.watched) return new Sequence(steps, rest, cancellable, isDone);
 
     // With nothing between them, steps in a row enter the ambient run once for all.
     const together = (row: CompiledStep[]): CompiledStep => {
-      const block = compileSequence(new Sequence(row, undefined, cancellable, isDone));
-      const handle: Block = (context, run) => withinRun(run, () => block(context, run, giveStop));
+      const block = compileBlock(new Sequence(row, undefined, cancellable, isDone));
+      const handle: Block = (context, run) => withinRun(run, () => block(context, run));
       return compiledStep({ name: row[0].name, target: { handle }, async: row[0].async });
     };
     // Those before the first async step stay apart, so that an ending among them is known at once.
@@ -161,18 +158,20 @@ export class StepCompiler {
     });
   }
 
-  private around(node: StepNode, depth: number, wrapping: Wrapping, generator = false): ContinuedBlock {
+  private around(node: StepNode, { depth, generator }: Setting, rest: Sequence, promised: boolean): Rest {
+    const { name } = node;
     const { shape, create } = this.steps.sourceOf(node);
-    const wrap: AroundBlock =
+    const awaiting = alwaysAwaits(shape.around) ? shape.around : undefined;
+    const { block: wrap, inline }: CompiledAround =
       generator && isGeneratorFunction(shape.around)
-        ? (context, run, then, handler = shape) =>
-            then(context, run, startGeneratorAround(handler, node.name, wrapping.rest, context, run))
-        : compileAround(wrapping, shape);
+        ? { block: generatorAround(shape, name, compileSequence(rest)) }
+        : compileAround({ name, rest, promised, awaiting }, shape);
     const hooks = this.hooksIfAny(node, depth);
+    if (!hooks && !this.instrumented) return { name, block: wrap, inline };
     const continued = hooks ? withHooks(wrap, hooks, create ?? (() => shape)) : wrap;
-    if (!this.instrumented) return continued;
+    if (!this.instrumented) return { name, block: continued };
     const block = this.instrument({ node, type: 'around', depth }, (context, run) => continued(context, run, giveStop));
-    return (context, run, then) => andThen(block(context, run), (stop) => then(context, run, stop));
+    return { name, block: (context, run, then) => andThen(block(context, run), (stop) => then(context, run, stop)) };
   }
 
   /** Whether nothing stands between the chain and a handler, and nothing of the handler waits for the run's end. */
