@@ -20,7 +20,8 @@ export function perRun(node: ProviderNode, make: Supplier): Supplier {
   };
   // A run's first instance takes a path that is short enough for V8 to inline into the chain.
   return (holder) => {
-    if (typeof holder !== 'object') throw outsideRun(node, 'there is no run here');
+    // Not `typeof`, which makes V8 allocate the run.
+    if (holder === undefined || holder === 'application') throw outsideRun(node, 'there is no run here');
     const { ledger } = holder;
     return ledger.closed || ledger.instances !== undefined ? findOrMake(holder) : keep(ledger, node, make(holder));
   };

@@ -9,20 +9,23 @@ import { signatureOfFunction } from './signature';
 
 /** The function that stands in for a method and runs its chain. A method with no body has no `holder`. */
 export function wovenMethod(slot: ChainSlot, method: string, holder: Holder | undefined): Method {
-  const link = (chain: CompiledChain): Method => entryOf(chain, method, holder);
-  let linked: CompiledChain | undefined;
-  let entry: Method;
-  // A copy of its own for each method lets V8 call the chain directly.
-  const source = `var linked = null, entry;
-    return function () {
-      if (linked !== slot.compiled) entry = link((linked = slot.chain));
-      return entry.apply(this, arguments);
+  const link: { entry?: Method; chain?: CompiledChain } = {};
+  const relink = (): void => {
+    const { chain } = slot;
+    link.entry = entryOf(chain, method, holder);
+    link.chain = chain;
+  };
+  // A copy of its own for each method lets V8 call the chain directly. It takes a field that has been written only
+  // once for a constant, so the check costs nothing until a chain is swapped.
+  const source = `return function () {
+      if (link.entry === undefined || link.chain !== slot.compiled) relink();
+      return link.entry.apply(this, arguments);
     };`;
   const woven =
-    evaluate<Method>(source, { slot, link }) ??
+    evaluate<Method>(source, { slot, link, relink }) ??
     function (this: object, ...args: unknown[]): unknown {
-      if (linked !== slot.chain) entry = link((linked = slot.chain));
-      return entry.apply(this, args);
+      if (link.chain !== slot.chain) relink();
+      return link.entry!.apply(this, args);
     };
   return disguise(woven, method, holder?.[method]);
 }

@@ -4,7 +4,8 @@ import { compileChain, type CompiledChain } from './compiled-chain';
 
 /** Holds a chain that can be swapped. A run takes `chain` once, so a swap never reaches a run in flight. */
 export class ChainSlot {
-  compiled: CompiledChain | undefined;
+  // Written only when it changes, so that V8 can take it for a constant.
+  declare compiled: CompiledChain | undefined;
 
   constructor(
     public plan: ChainPlan,
@@ -21,6 +22,6 @@ export class ChainSlot {
 
   swap(plan: ChainPlan, compiled?: CompiledChain): void {
     this.plan = plan;
-    this.compiled = compiled;
+    if (compiled !== this.compiled) this.compiled = compiled;
   }
 }
