@@ -56,7 +56,7 @@ export class QueueWorker implements Worker {
     const settings = settingsOf(options, runtime);
     this.connection = new Connection(address, 'patient', logger);
     const jobs = new Jobs(this.connection.client, name);
-    const writer = new Writer(jobs, settings.concurrency);
+    const writer = new Writer(jobs);
     const lateJobs = (): LateJobs => (this.lateJobs ??= detached(() => new LateJobs(this.worker!, settings.lockMs)));
     this.tools = { classes, runtime, logger, settings, jobs, writer, lateJobs, report: (error) => this.report(error) };
     this.sweeper = new Sweeper(jobs);
@@ -156,8 +156,6 @@ export class QueueWorker implements Worker {
       throw error;
     } finally {
       processors.delete(processor);
-      // Runs that have shared their last write end together, and BullMQ sends a command for each.
-      this.connection.gather();
       if (latest.get(id) === processing) latest.delete(id);
       while (latest.has(id)) await latest.get(id)!.catch(() => {});
     }

@@ -81,11 +81,16 @@ it('reads back every state as it was, with its order and its shared objects, and
 it.each([
   ['a getter', ({ plain }) => Object.defineProperty(plain, 'total', { get: () => 1, enumerable: true })],
   ['a hidden field', ({ plain }) => Object.defineProperty(plain, 'total', { value: 1 })],
+  ['a hidden field in place of a plain one', ({ filled }) => Object.defineProperty(filled, 'a', { enumerable: false })],
   ['a symbol', ({ plain }) => (plain[Symbol('tag')] = 1)],
   ['a named field of an array', ({ list }) => (list.more = 1)],
   ['a class that is not listed', ({ plain }) => Object.setPrototypeOf(plain, class Price {}.prototype)],
 ])('refuses an object that it has already written once that gains %s', (_what, spoil) => {
-  const journal = new Journal(encode({ plain: {}, list: [] }, classes, 'order'), newRound(0), classes);
+  const journal = new Journal(
+    encode({ plain: {}, filled: { a: 1 }, list: [] }, classes, 'order'),
+    newRound(0),
+    classes,
+  );
   spoil(journal.context);
   expect(() => journal.capture(new Map(), true)).toThrow('cannot cross a queue');
 });

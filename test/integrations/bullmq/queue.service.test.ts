@@ -37,6 +37,28 @@ describe('a context', () => {
     expect(ended.context).toStrictEqual(order);
   });
 
+  it('keeps any text that runs write into it side by side', async () => {
+    const { work, queue } = open();
+    const texts = [
+      '',
+      '\0',
+      '\ud800',
+      '\udc00\ud800',
+      '\u{1f600}\u2028',
+      '"\\u0000\\',
+      '\r\n\x7f\x80',
+      'é'.repeat(70_000),
+    ];
+    const ids = await Promise.all(texts.map((_, index) => queue.submit(new Order({ index }))));
+    await work([
+      async ({ data }) => void (data.text = texts[data.index]),
+      async ({ data }) => void (data[data.text] = 1),
+    ]);
+    for (const [index, text] of texts.entries()) {
+      expect((await queue.waitFor(ids[index])).context).toEqual(new Order({ index, text, [text]: 1 }));
+    }
+  });
+
   it('of any data comes back equal', async () => {
     const { queue } = open();
     const kinds = { withBigInt: true, withDate: true, withMap: true, withSet: true, withNullPrototype: true };

@@ -83,14 +83,6 @@ export class Connection {
     throw new PipeweaveError('PW_QUEUE_UNAVAILABLE', `Redis is unavailable. ${why} ${effect}`);
   }
 
-  /** Sends the commands of this turn in one write, since a write costs more than a command. */
-  gather(): void {
-    const { stream } = this.client as Partial<Redis>;
-    if (!stream || stream.writableCorked > 0) return;
-    stream.cork();
-    process.nextTick(() => stream.uncork());
-  }
-
   /** For good. BullMQ, cut off while it drains or while Redis is down, would reconnect and keep the process alive. */
   close(): void {
     this.closed = true;

@@ -45,21 +45,22 @@ const DROP_ENTRIES = `
 
 export const SCRIPTS = {
   /**
-   * Keys: each job and its lock. Arguments, for each: the token, the number of the first entry to drop or -1, a count,
-   * and so many fields and values. Gives for each 0 if the lock is lost, 2 if the run is cancelled, and else 1.
+   * Keys: the jobs. The argument is JSON, with a list for each: the token, the number of the first entry to drop or -1,
+   * and fields and values. Gives for each 0 if the lock is lost, 2 if the run is cancelled, and else 1.
    * BullMQ's `updateProgress` does not look at the lock, so a worker that had lost a run could overwrite its successor.
    */
   saveRuns: `${DROP_ENTRIES}
-    local answers, at = {}, 1
-    for i = 1, #KEYS, 2 do
-      local last, answer = at + 2 + ARGV[at + 2], 0
-      if redis.call('GET', KEYS[i + 1]) == ARGV[at] then
-        for from = at + 3, last, 1000 do redis.call('HSET', KEYS[i], unpack(ARGV, from, math.min(from + 999, last))) end
-        if ARGV[at + 1] ~= '-1' then dropEntries(KEYS[i], tonumber(ARGV[at + 1])) end
-        answer = 1 + redis.call('HEXISTS', KEYS[i], '${FIELDS.cancelled}')
+    local call, locks, answers = redis.call, {}, {}
+    for i, key in ipairs(KEYS) do locks[i] = key .. ':lock' end
+    local tokens = call('MGET', unpack(locks))
+    for i, write in ipairs(cjson.decode(ARGV[1])) do
+      local key, last = KEYS[i], #write
+      answers[i] = 0
+      if tokens[i] == write[1] then
+        for from = 3, last, 1000 do call('HSET', key, unpack(write, from, math.min(from + 999, last))) end
+        if write[2] >= 0 then dropEntries(key, write[2]) end
+        answers[i] = 1 + call('HEXISTS', key, '${FIELDS.cancelled}')
       end
-      answers[#answers + 1] = answer
-      at = last + 1
     end
     return answers`,
 

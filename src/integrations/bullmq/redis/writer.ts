@@ -8,42 +8,46 @@ export interface Hold {
   readonly token: string;
 }
 
-interface Waiting extends Hold {
-  readonly fields: readonly (string | number)[];
-  readonly dropFrom: number;
+/** As `saveRuns` takes it. */
+type Write = [token: string, dropFrom: number, ...fields: (string | number)[]];
+
+interface Waiting {
+  readonly id: string;
+  readonly write: Write;
   resolve(cancelled: boolean): void;
   reject(error: unknown): void;
 }
 
+/** Redis runs a script to its end before it serves anybody else. */
+const MOST_WRITES = 100;
+
 /**
- * Writes to the jobs whose locks a worker holds: all of one turn in one call, since a call costs more than all the rest
- * of a checkpoint. Each write gives whether its run has been cancelled, and rejects if the lock is lost.
+ * Writes to the jobs whose locks a worker holds. Runs that write together share a call, since a call costs more than
+ * all the rest of a checkpoint. Each write gives whether its run has been cancelled, and rejects if the lock is lost.
  */
 export class Writer {
   private waiting: Waiting[] = [];
-  private readonly most: number;
 
-  constructor(
-    private readonly jobs: Jobs,
-    concurrency: number,
-  ) {
-    // With all runs in one call, the worker and Redis would take turns at being idle.
-    this.most = Math.min(Math.ceil(concurrency / 2), 100);
-  }
+  constructor(private readonly jobs: Jobs) {}
 
-  save(hold: Hold, { checkpoint, from, entries, shortened, outcome }: Update): Promise<boolean> {
-    const fields = ['progress', JSON.stringify(checkpoint)];
-    for (const [index, entry] of entries.entries()) fields.push(FIELDS.entry + (from + index), entry);
-    if (outcome) fields.push(FIELDS.outcome, JSON.stringify(outcome));
-    return this.set(hold, fields, shortened ? checkpoint.entries : -1);
+  save({ id, token }: Hold, { checkpoint, from, entries, shortened, outcome }: Update): Promise<boolean> {
+    const write: Write = [token, shortened ? checkpoint.entries : -1, 'progress', JSON.stringify(checkpoint)];
+    for (let index = 0; index < entries.length; index++) write.push(FIELDS.entry + (from + index), entries[index]);
+    if (outcome) write.push(FIELDS.outcome, JSON.stringify(outcome));
+    return this.send(id, write);
   }
 
   /** `fields` are names and values in turn. With none, this only asks. */
-  set({ id, token }: Hold, fields: readonly (string | number)[], dropFrom = -1): Promise<boolean> {
+  set({ id, token }: Hold, fields: readonly (string | number)[]): Promise<boolean> {
+    return this.send(id, [token, -1, ...fields]);
+  }
+
+  private send(id: string, write: Write): Promise<boolean> {
     return new Promise((resolve, reject) => {
-      const count = this.waiting.push({ id, token, fields, dropFrom, resolve, reject });
-      if (count >= this.most) void this.flush();
-      else if (count === 1) process.nextTick(() => this.flush());
+      const count = this.waiting.push({ id, write, resolve, reject });
+      if (count === MOST_WRITES) void this.flush();
+      // Not at the end of the turn: Redis can work on these while the worker begins and ends other runs.
+      else if (count === 1) void Promise.resolve().then(() => this.flush());
     });
   }
 
@@ -51,15 +55,11 @@ export class Writer {
     const batch = this.waiting;
     if (batch.length === 0) return;
     this.waiting = [];
-    const names: string[] = [];
-    const args: (string | number)[] = [];
-    for (const { id, token, fields, dropFrom } of batch) {
-      names.push(id, `${id}:lock`);
-      args.push(token, dropFrom, fields.length);
-      for (const field of fields) args.push(field);
-    }
+    const ids = batch.map(({ id }) => id);
+    // One argument, since the client spends more on each than on its length.
+    const writes = JSON.stringify(batch.map(({ write }) => write));
     try {
-      const answers = await this.jobs.call<number[]>('saveRuns', names, args);
+      const answers = await this.jobs.call<number[]>('saveRuns', ids, [writes]);
       for (const [index, { resolve, reject }] of batch.entries()) {
         if (answers[index] > 0) resolve(answers[index] === 2);
         else reject(new Error('its lock has run out. Raise lockMs, or find what blocks the event loop.'));

@@ -7,8 +7,11 @@ import { hasNamedFields } from './encode';
  * gained what cannot be stored.
  */
 export function contentsOf(object: object): unknown[] | undefined {
+  if (isOrdinary(object)) {
+    const fields = fieldsOf(object);
+    return hasOnly(object, fields.length / 2) ? fields : undefined;
+  }
   if (Array.isArray(object)) return hasNamedFields(object) ? undefined : object.slice();
-  if (Object.getPrototypeOf(object) === Object.prototype) return ordinaryFieldsOf(object);
   if (object instanceof Map) return hasNamedFields(object) ? undefined : [...object].flat();
   if (object instanceof Set) return hasNamedFields(object) ? undefined : [...object];
   if (object instanceof Date) return hasNamedFields(object) ? undefined : [object.getTime()];
@@ -16,9 +19,27 @@ export function contentsOf(object: object): unknown[] | undefined {
   if (object instanceof Uint8Array) {
     return [Buffer.from(object.buffer, object.byteOffset, object.byteLength).toString('latin1')];
   }
-  if (!(object instanceof Error)) return ordinaryFieldsOf(object);
-  const { name, message, stack, cause } = object;
+  const { name, message, stack, cause } = object as Error;
   return [name, message, stack, cause, object instanceof AggregateError && object.errors, ...fieldsOf(object)];
+}
+
+/**
+ * Whether `contentsOf` would give these again, without making the list: most objects are unchanged at most checkpoints.
+ * It may say no where they are the same.
+ */
+export function stillHolds(object: object, contents: readonly unknown[]): boolean {
+  if (Array.isArray(object)) {
+    if (object.length !== contents.length) return false;
+    for (let index = 0; index < contents.length; index++) if (!Object.is(object[index], contents[index])) return false;
+    return !hasNamedFields(object);
+  }
+  if (!isOrdinary(object)) return false;
+  let index = 0;
+  for (const key in object) {
+    if (key !== contents[index] || !Object.is(object[key as keyof object], contents[index + 1])) return false;
+    index += 2;
+  }
+  return index === contents.length && hasOnly(object, index / 2);
 }
 
 /** Whether a change to this object can be stored as a change to its contents. */
@@ -86,14 +107,26 @@ function bestGap(before: readonly unknown[], after: readonly unknown[]): number 
   return gap;
 }
 
-function ordinaryFieldsOf(object: object): unknown[] | undefined {
-  const fields = fieldsOf(object);
-  const hidden = Object.getOwnPropertyNames(object).length * 2 !== fields.length;
-  return hidden || Object.getOwnPropertySymbols(object).length > 0 ? undefined : fields;
+/** Whether its fields are all that it holds. */
+function isOrdinary(object: object): boolean {
+  if (Array.isArray(object)) return false;
+  if (Object.getPrototypeOf(object) === Object.prototype) return true;
+  if (object instanceof Map || object instanceof Set || object instanceof Date || object instanceof Error) return false;
+  return !(object instanceof ArrayBuffer || object instanceof Uint8Array);
+}
+
+/** Whether it has so many fields, and none that is hidden or has a symbol for its name. */
+function hasOnly(object: object, count: number): boolean {
+  return Object.getOwnPropertyNames(object).length === count && Object.getOwnPropertySymbols(object).length === 0;
 }
 
 function fieldsOf(object: object): unknown[] {
-  const fields: unknown[] = [];
-  for (const key of Object.keys(object)) fields.push(key, (object as Record<string, unknown>)[key]);
+  const keys = Object.keys(object);
+  // Sized at once, since a list that grows takes room for sixteen more.
+  const fields: unknown[] = Array(keys.length * 2);
+  for (let index = 0; index < keys.length; index++) {
+    fields[index * 2] = keys[index];
+    fields[index * 2 + 1] = object[keys[index] as keyof object];
+  }
   return fields;
 }

@@ -146,9 +146,9 @@ export class Journal {
         if (!old || !isSame(old, line)) {
           operations.push(['put', key, line.data, ...this.tracker.encode(line.values, key)]);
         }
-        roots.push(...line.values.filter(isObject));
+        for (const value of line.values) if (isObject(value)) roots.push(value);
       }
-      for (const [key, objects] of this.roots) if (!lines.has(key)) roots.push(...objects);
+      for (const [key, objects] of this.roots) if (!lines.has(key)) for (const object of objects) roots.push(object);
       return this.tracker.compare(roots, (change) => operations.push(['change', ...change]));
     });
     if (!complete) return false;

@@ -1,5 +1,5 @@
 import type { Classes } from './classes';
-import { canRefill, contentsOf, differences, refill } from './contents';
+import { canRefill, contentsOf, differences, refill, stillHolds } from './contents';
 import { Encoder, type Encoded } from './encode';
 
 /** In the contents of the object with this number, at `start`, so many items give way to the rest. */
@@ -19,7 +19,7 @@ export class Tracker {
   private readonly shadows: Shadow[] = [];
   private visit = 0;
   /** The shadows that the work under way has updated, each with what it had before. */
-  private readonly updated: [Shadow, readonly unknown[]][] = [];
+  private updated: [Shadow, readonly unknown[]][] = [];
 
   /** `known` are the objects that have been read from the journal, in their order. */
   constructor(classes: Classes, known?: readonly object[]) {
@@ -55,16 +55,9 @@ export class Tracker {
       const shadow = this.shadows[id];
       if (shadow.visit === visit) continue;
       shadow.visit = visit;
-      const contents = contentsOf(object);
-      if (!contents || Object.getPrototypeOf(object) !== shadow.prototype) return false;
-      const splices = differences(shadow.contents, contents);
-      if (splices.length > 0) {
-        if (!canRefill(object)) return false;
-        for (const [start, removed, added] of splices) write([id, start, removed, ...this.encode(added, 'run')]);
-        this.updated.push([shadow, shadow.contents]);
-        shadow.contents = contents;
-      }
-      for (const item of contents) if (typeof item === 'object' && item !== null) pending.push(item);
+      if (Object.getPrototypeOf(object) !== shadow.prototype) return false;
+      if (!stillHolds(object, shadow.contents) && !this.update(id, object, write)) return false;
+      for (const item of shadow.contents) if (typeof item === 'object' && item !== null) pending.push(item);
     }
     return true;
   }
@@ -72,7 +65,7 @@ export class Tracker {
   /** Returns whether `work` has succeeded. If it throws or returns false, all that it has noted here is forgotten. */
   allOrNothing(work: () => boolean): boolean {
     const known = this.shadows.length;
-    this.updated.length = 0;
+    this.updated = [];
     try {
       if (work()) return true;
     } catch {
@@ -82,6 +75,20 @@ export class Tracker {
     this.shadows.length = known;
     this.encoder.forget(known);
     return false;
+  }
+
+  /** Writes how an object differs from its shadow. Returns false if that cannot be done. */
+  private update(id: number, object: object, write: (change: Change) => void): boolean {
+    const shadow = this.shadows[id];
+    const contents = contentsOf(object);
+    if (!contents) return false;
+    const splices = differences(shadow.contents, contents);
+    if (splices.length === 0) return true;
+    if (!canRefill(object)) return false;
+    for (const [start, removed, added] of splices) write([id, start, removed, ...this.encode(added, 'run')]);
+    this.updated.push([shadow, shadow.contents]);
+    shadow.contents = contents;
+    return true;
   }
 
   private shadowNew(): void {
