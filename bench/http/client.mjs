@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 
-const CONNECTIONS = 50;
+export const CONNECTIONS = 50;
 const REQUEST = 'GET /item9 HTTP/1.1\r\nHost: localhost\r\n\r\n';
 const BODY = '{"hello":"world"}';
 
