@@ -11,6 +11,7 @@ import { Processor, type Tools } from './processor';
 import type { Worker, WorkerOptions } from './queue';
 import { Connection } from './redis/connection';
 import { loadBullMq, type Address } from './redis/connection-options';
+import { Gatherer } from './redis/gatherer';
 import { Jobs } from './redis/jobs';
 import { Sweeper } from './redis/sweeper';
 import { Writer } from './redis/writer';
@@ -56,7 +57,7 @@ export class QueueWorker implements Worker {
     const settings = settingsOf(options, runtime);
     this.connection = new Connection(address, 'patient', logger);
     const jobs = new Jobs(this.connection.client, name);
-    const writer = new Writer(jobs);
+    const writer = new Writer(jobs, new Gatherer(this.connection.client));
     const lateJobs = (): LateJobs => (this.lateJobs ??= detached(() => new LateJobs(this.worker!, settings.lockMs)));
     this.tools = { classes, runtime, logger, settings, jobs, writer, lateJobs, report: (error) => this.report(error) };
     this.sweeper = new Sweeper(jobs);

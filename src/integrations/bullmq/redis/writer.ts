@@ -1,4 +1,5 @@
 import type { Update } from '../stored/format';
+import type { Gatherer } from './gatherer';
 import type { Jobs } from './jobs';
 import { FIELDS } from './scripts';
 
@@ -18,8 +19,9 @@ interface Waiting {
   reject(error: unknown): void;
 }
 
-/** Redis runs a script to its end before it serves anybody else. */
+/** A call is sent once it has this much, since Redis runs a script to its end before it serves anybody else. */
 const MOST_WRITES = 100;
+const MOST_CHARACTERS = 2 ** 20;
 
 /**
  * Writes to the jobs whose locks a worker holds. Runs that write together share a call, since a call costs more than
@@ -27,8 +29,12 @@ const MOST_WRITES = 100;
  */
 export class Writer {
   private waiting: Waiting[] = [];
+  private characters = 0;
 
-  constructor(private readonly jobs: Jobs) {}
+  constructor(
+    private readonly jobs: Jobs,
+    private readonly gatherer: Gatherer,
+  ) {}
 
   save({ id, token }: Hold, { checkpoint, from, entries, shortened, outcome }: Update): Promise<boolean> {
     const write: Write = [token, shortened ? checkpoint.entries : -1, 'progress', JSON.stringify(checkpoint)];
@@ -45,9 +51,10 @@ export class Writer {
   private send(id: string, write: Write): Promise<boolean> {
     return new Promise((resolve, reject) => {
       const count = this.waiting.push({ id, write, resolve, reject });
-      if (count === MOST_WRITES) void this.flush();
-      // Not at the end of the turn: Redis can work on these while the worker begins and ends other runs.
-      else if (count === 1) void Promise.resolve().then(() => this.flush());
+      for (const part of write) if (typeof part === 'string') this.characters += part.length;
+      if (count === MOST_WRITES || this.characters >= MOST_CHARACTERS) void this.flush();
+      // Runs that were answered together come here before the next microtask.
+      else if (count === 1) void Promise.resolve().then(() => this.gatherer.justInTime(() => void this.flush()));
     });
   }
 
@@ -55,10 +62,11 @@ export class Writer {
     const batch = this.waiting;
     if (batch.length === 0) return;
     this.waiting = [];
+    this.characters = 0;
     const ids = batch.map(({ id }) => id);
-    // One argument, since the client spends more on each than on its length.
-    const writes = JSON.stringify(batch.map(({ write }) => write));
     try {
+      // One argument, since the client spends more on each than on its length.
+      const writes = JSON.stringify(batch.map(({ write }) => write));
       const answers = await this.jobs.call<number[]>('saveRuns', ids, [writes]);
       for (const [index, { resolve, reject }] of batch.entries()) {
         if (answers[index] > 0) resolve(answers[index] === 2);
