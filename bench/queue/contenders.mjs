@@ -1,7 +1,9 @@
 // node contenders.mjs <contender> <port> <queue>      A worker process. It begins when it is sent a message.
 import { Queue, Worker } from 'bullmq';
-import { bootstrap, Pipeline } from '../../dist/index.js';
-import { createQueue } from '../../dist/integrations/bullmq/index.js';
+import { load } from '../subject.cjs';
+
+const { bootstrap, Pipeline } = load();
+const { createQueue } = load('./bullmq');
 
 const STEPS = 5;
 const CONCURRENCY = 10;

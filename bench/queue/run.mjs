@@ -1,4 +1,4 @@
-// node bench/queue/run.mjs [--rounds N] [--write]      Needs redis-server. --write puts the figures into docs/performance.md
+// node bench/queue/run.mjs [--processes N] [--rounds N] [--write]      Needs redis-server.
 import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { loadavg } from 'node:os';
@@ -6,11 +6,22 @@ import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Redis } from 'ioredis';
+import { reply } from '../processes.mjs';
 import { machine, median, number, ratio, table, verdict, writeFigures } from '../report.mjs';
 import { CONTENDERS } from './contenders.mjs';
 
-const { values } = parseArgs({ options: { rounds: { type: 'string', default: '7' }, write: { type: 'boolean' } } });
-const [RUNS, WARM_UP] = [12_000, 4000];
+const { values } = parseArgs({
+  options: {
+    processes: { type: 'string', default: '5' },
+    rounds: { type: 'string', default: '30' },
+    write: { type: 'boolean' },
+  },
+});
+/** For each worker. Until about then V8 is compiling on a core that Redis needs. */
+const WARM_UP = 16_000;
+const ROUND_MS = 100;
+/** More than any round takes. */
+const STOCK = 5000;
 
 const [loadBefore] = loadavg();
 
@@ -21,43 +32,77 @@ await once(probe.close(), 'close');
 const server = spawn('redis-server', ['--bind', connection.host, '--port', connection.port, '--save', ''], {
   stdio: 'ignore',
 });
-process.once('exit', () => server.kill());
+const children = [server];
+process.once('exit', () => children.forEach((child) => child.kill('SIGKILL')));
+// A suspended worker would outlive an interrupted benchmark.
+process.once('SIGINT', () => process.exit(1));
 const redis = new Redis(connection).on('error', () => {});
 
-async function runsPerSecond(contender, workerCount) {
-  await redis.flushall();
-  await CONTENDERS[contender].fill('bench', connection, RUNS);
+/** Workers on a queue of their own, which are suspended except in their turn. */
+async function startTeam(contender, name, workerCount) {
   const workers = Array.from({ length: workerCount }, () =>
-    fork(new URL('./contenders.mjs', import.meta.url), [contender, connection.port, 'bench'], { execArgv: [] }),
+    fork(new URL('./contenders.mjs', import.meta.url), [contender, connection.port, name], { execArgv: [] }),
   );
-  await Promise.all(workers.map((worker) => once(worker, 'message')));
+  const signal = (which) => workers.forEach((worker) => worker.kill(which));
+  children.push(...workers);
+  await Promise.all(workers.map((worker) => reply(worker)));
   for (const worker of workers) worker.send('go');
-  while ((await redis.zcard('bull:bench:completed')) < RUNS) {
-    if (await redis.zcard('bull:bench:failed')) throw new Error(`A run of ${contender} failed.`);
-    await sleep(200);
+  const completed = () => redis.zcard(`bull:${name}:completed`);
+
+  async function round() {
+    signal('SIGSTOP');
+    const missing = STOCK - (await redis.llen(`bull:${name}:wait`));
+    if (missing > STOCK / 2) await CONTENDERS[contender].fill(name, connection, missing);
+    const before = await completed();
+    const startMs = performance.now();
+    signal('SIGCONT');
+    await sleep(ROUND_MS);
+    signal('SIGSTOP');
+    const ms = performance.now() - startMs;
+    if ((await redis.llen(`bull:${name}:wait`)) === 0) throw new Error(`${contender} ran out of work. Raise STOCK.`);
+    return { runs: (await completed()) - before, ms };
   }
-  for (const worker of workers) worker.kill();
-  // The score of a completed job is the time of its end.
-  const endOf = (rank) => redis.zrange('bull:bench:completed', rank, rank, 'WITHSCORES');
-  const [[, from], [id, to]] = [await endOf(WARM_UP - 1), await endOf(RUNS - 1)];
-  if ((await CONTENDERS[contender].totalOf('bench', connection, id)) !== 510)
-    throw new Error(`${contender} did not do the work.`);
-  return ((RUNS - WARM_UP) / (to - from)) * 1000;
+
+  async function end() {
+    signal('SIGKILL');
+    if (await redis.zcard(`bull:${name}:failed`)) throw new Error(`A run of ${contender} failed.`);
+    const [id] = await redis.zrange(`bull:${name}:completed`, -1, -1);
+    if ((await CONTENDERS[contender].totalOf(name, connection, id)) !== 510)
+      throw new Error(`${contender} did not do the work.`);
+  }
+  return { round, completed, end, runs: 0, ms: 0 };
+}
+
+/** The runs a second of each contender. They take short turns, since a shared machine's speed drifts. */
+async function measure(workerCount) {
+  await redis.flushall();
+  const teams = [
+    await startTeam('pipeweave', 'ours', workerCount),
+    await startTeam('bare BullMQ', 'bare', workerCount),
+  ];
+  while (Math.min(...(await Promise.all(teams.map((team) => team.completed())))) < WARM_UP * workerCount) {
+    for (const team of teams) await team.round();
+  }
+  for (let round = 0; round < Number(values.rounds); round++) {
+    for (const team of round % 2 ? teams.toReversed() : teams) {
+      const { runs, ms } = await team.round();
+      team.runs += runs;
+      team.ms += ms;
+    }
+  }
+  for (const team of teams) await team.end();
+  return teams.map(({ runs, ms }) => (runs / ms) * 1000);
 }
 
 const rows = [];
 for (const workerCount of [1, 2]) {
-  const [ours, bare] = [[], []];
-  for (let round = 0; round < Number(values.rounds); round++) {
-    ours.push(await runsPerSecond('pipeweave', workerCount));
-    bare.push(await runsPerSecond('bare BullMQ', workerCount));
-  }
-  const cell = (rates) => `${number(median(rates))} (${number(Math.min(...rates))} to ${number(Math.max(...rates))})`;
-  // Of neighbouring rounds, since a shared machine's speed drifts.
-  const share = ratio(ours, bare).middle.toFixed(2);
+  const turns = [];
+  for (let turn = 0; turn < Number(values.processes); turn++) turns.push(await measure(workerCount));
+  const [ours, bare] = [0, 1].map((index) => turns.map((rates) => rates[index]));
+  const [share] = verdict(ratio(ours, bare));
   // A rate that is at least 0.9 of another takes at most 1 / 0.9 of its time.
   const [, , result] = verdict(ratio(bare, ours), 1 / 0.9);
-  rows.push([workerCount, cell(ours), cell(bare), share, result]);
+  rows.push([workerCount, number(median(ours)), number(median(bare)), share, result]);
 }
 const version = /redis_version:(\S+)/.exec(await redis.info('server'))[1];
 const figures = `${machine()} Redis ${version}. The load average was ${loadBefore.toFixed(1)} at the start.\n\n${table(['Workers', 'pipeweave, runs a second', 'bare BullMQ', 'ratio', 'at least 0.9'], rows)}`;
