@@ -88,7 +88,8 @@ export class Ledger<View> implements Scope {
 }
 
 function append<View>(list: Execution<View>[], top: Pile<View> | undefined): void {
+  if (top === undefined) return;
   const lastFirst: Execution<View>[] = [];
-  for (let pile = top; pile; pile = pile.below) lastFirst.push(pile.execution);
+  for (let pile: Pile<View> | undefined = top; pile; pile = pile.below) lastFirst.push(pile.execution);
   for (const execution of lastFirst.reverse()) list.push(execution);
 }

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { Classes } from '../../../src/integrations/bullmq/stored/classes';
 import { encode } from '../../../src/integrations/bullmq/stored/encode';
-import { newRound } from '../../../src/integrations/bullmq/stored/format';
+import { checkpointText, newRound } from '../../../src/integrations/bullmq/stored/format';
 import { Journal } from '../../../src/integrations/bullmq/stored/journal';
 
 // Not through a queue, where thousands of changes would each wait for Redis.
@@ -93,4 +93,28 @@ it.each([
   );
   spoil(journal.context);
   expect(() => journal.capture(new Map(), true)).toThrow('cannot cross a queue');
+});
+
+it('writes any checkpoint as JSON that reads back the same', () => {
+  const count = fc.nat(3);
+  const checkpoints = fc.record(
+    {
+      version: fc.constant(2),
+      round: count,
+      entries: count,
+      chain: fc.stringMatching(/^[0-9a-f]{32}$/),
+      done: count,
+      settled: count,
+      salt: fc.string(),
+      sealed: fc.constant(true),
+      finished: fc.constant({ how: 'failed', attempts: 1, stalls: 0 }),
+    },
+    { requiredKeys: ['version', 'round', 'entries'] },
+  );
+  const property = fc.property(checkpoints, (checkpoint) => {
+    for (const one of [checkpoint, { ...checkpoint, salt: undefined, finished: undefined }]) {
+      expect(JSON.parse(checkpointText(one))).toEqual(one);
+    }
+  });
+  fc.assert(property, { seed: 18, numRuns: 300 });
 });

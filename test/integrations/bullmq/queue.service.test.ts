@@ -47,7 +47,7 @@ describe('a context', () => {
       '\u{1f600}\u2028',
       '"\\u0000\\',
       '\r\n\x7f\x80',
-      'é'.repeat(70_000),
+      'é'.repeat(1_100_000),
     ];
     const ids = await Promise.all(texts.map((_, index) => queue.submit(new Order({ index }))));
     await work([

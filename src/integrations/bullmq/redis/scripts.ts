@@ -45,20 +45,24 @@ const DROP_ENTRIES = `
 
 export const SCRIPTS = {
   /**
-   * Keys: the jobs. The argument is JSON, with a list for each: the token, the number of the first entry to drop or -1,
-   * and fields and values. Gives for each 0 if the lock is lost, 2 if the run is cancelled, and else 1.
+   * Keys: the jobs. The argument has for each: the token, the number of the first entry to drop or -1, a count, and so
+   * many fields and values, each ended by a NUL, which JSON never holds. Gives for each 0 if the lock is lost, 2 if the
+   * run is cancelled, and else 1.
    * BullMQ's `updateProgress` does not look at the lock, so a worker that had lost a run could overwrite its successor.
    */
   saveRuns: `${DROP_ENTRIES}
-    local call, locks, answers = redis.call, {}, {}
+    local call, read, text, at = redis.call, struct.unpack, ARGV[1], 1
+    local locks, answers = {}, {}
     for i, key in ipairs(KEYS) do locks[i] = key .. ':lock' end
     local tokens = call('MGET', unpack(locks))
-    for i, write in ipairs(cjson.decode(ARGV[1])) do
-      local key, last = KEYS[i], #write
+    for i, key in ipairs(KEYS) do
+      local fields, token, dropFrom, count = {}
+      token, dropFrom, count, at = read('sss', text, at)
+      for n = 1, count, 2 do fields[n], fields[n + 1], at = read('ss', text, at) end
       answers[i] = 0
-      if tokens[i] == write[1] then
-        for from = 3, last, 1000 do call('HSET', key, unpack(write, from, math.min(from + 999, last))) end
-        if write[2] >= 0 then dropEntries(key, write[2]) end
+      if tokens[i] == token then
+        for from = 1, count, 1000 do call('HSET', key, unpack(fields, from, math.min(from + 999, count))) end
+        if dropFrom ~= '-1' then dropEntries(key, tonumber(dropFrom)) end
         answers[i] = 1 + call('HEXISTS', key, '${FIELDS.cancelled}')
       end
     end

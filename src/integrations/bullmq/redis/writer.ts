@@ -1,4 +1,4 @@
-import type { Update } from '../stored/format';
+import { checkpointText, type Update } from '../stored/format';
 import type { Gatherer } from './gatherer';
 import type { Jobs } from './jobs';
 import { FIELDS } from './scripts';
@@ -9,12 +9,8 @@ export interface Hold {
   readonly token: string;
 }
 
-/** As `saveRuns` takes it. */
-type Write = [token: string, dropFrom: number, ...fields: (string | number)[]];
-
 interface Waiting {
   readonly id: string;
-  readonly write: Write;
   resolve(cancelled: boolean): void;
   reject(error: unknown): void;
 }
@@ -29,45 +25,42 @@ const MOST_CHARACTERS = 2 ** 20;
  */
 export class Writer {
   private waiting: Waiting[] = [];
-  private characters = 0;
+  /** All of their arguments as one, since the client spends more on each than on its length. */
+  private text = '';
 
   constructor(
     private readonly jobs: Jobs,
     private readonly gatherer: Gatherer,
   ) {}
 
-  save({ id, token }: Hold, { checkpoint, from, entries, shortened, outcome }: Update): Promise<boolean> {
-    const write: Write = [token, shortened ? checkpoint.entries : -1, 'progress', JSON.stringify(checkpoint)];
-    for (let index = 0; index < entries.length; index++) write.push(FIELDS.entry + (from + index), entries[index]);
-    if (outcome) write.push(FIELDS.outcome, JSON.stringify(outcome));
-    return this.send(id, write);
+  save(hold: Hold, { checkpoint, from, entries, shortened, outcome }: Update): Promise<boolean> {
+    const fields = ['progress', checkpointText(checkpoint)];
+    for (let index = 0; index < entries.length; index++) fields.push(FIELDS.entry + (from + index), entries[index]);
+    if (outcome) fields.push(FIELDS.outcome, JSON.stringify(outcome));
+    return this.set(hold, fields, shortened ? checkpoint.entries : -1);
   }
 
-  /** `fields` are names and values in turn. With none, this only asks. */
-  set({ id, token }: Hold, fields: readonly (string | number)[]): Promise<boolean> {
-    return this.send(id, [token, -1, ...fields]);
-  }
-
-  private send(id: string, write: Write): Promise<boolean> {
+  /** `fields` are names and values in turn, and the values are numbers or JSON. With none, this only asks. */
+  set({ id, token }: Hold, fields: readonly (string | number)[], dropFrom = -1): Promise<boolean> {
     return new Promise((resolve, reject) => {
-      const count = this.waiting.push({ id, write, resolve, reject });
-      for (const part of write) if (typeof part === 'string') this.characters += part.length;
-      if (count === MOST_WRITES || this.characters >= MOST_CHARACTERS) void this.flush();
+      let text = `${token}\0${dropFrom}\0${fields.length}\0`;
+      for (const field of fields) text += `${field}\0`;
+      this.text += text;
+      const count = this.waiting.push({ id, resolve, reject });
+      if (count === MOST_WRITES || this.text.length >= MOST_CHARACTERS) void this.flush();
       // Runs that were answered together come here before the next microtask.
       else if (count === 1) void Promise.resolve().then(() => this.gatherer.justInTime(() => void this.flush()));
     });
   }
 
   private async flush(): Promise<void> {
-    const batch = this.waiting;
+    const { waiting: batch, text } = this;
     if (batch.length === 0) return;
     this.waiting = [];
-    this.characters = 0;
+    this.text = '';
     const ids = batch.map(({ id }) => id);
     try {
-      // One argument, since the client spends more on each than on its length.
-      const writes = JSON.stringify(batch.map(({ write }) => write));
-      const answers = await this.jobs.call<number[]>('saveRuns', ids, [writes]);
+      const answers = await this.jobs.call<number[]>('saveRuns', ids, [text]);
       for (const [index, { resolve, reject }] of batch.entries()) {
         if (answers[index] > 0) resolve(answers[index] === 2);
         else reject(new Error('its lock has run out. Raise lockMs, or find what blocks the event loop.'));

@@ -202,7 +202,8 @@ export class Books {
   }
 
   /** Adds what a checkpoint has to write, and gives what to call once it has. `repeats` picks those that would run again. */
-  stage(lines: Lines, settles: boolean, repeats: (view: RunState) => boolean): () => void {
+  stage(lines: Lines, settles: boolean, repeats: (view: RunState) => boolean): (() => void) | undefined {
+    if (this.unsaved.size === 0 && this.order === this.settled) return undefined;
     const staged = [...this.unsaved].filter((debt) => !repeats(debt.view));
     for (const { key, line } of staged) lines.set(key, line);
     if (settles && this.order > this.settled) lines.set(KEYS.order, lineOf(this.order));

@@ -77,7 +77,7 @@ export class Checkpoints {
     return !this.lagging;
   }
 
-  /** For when a top-level step has finished. Throws if the run cannot be stored. */
+  /** For when a top-level step has finished. Whatever follows saves before it starts. Throws if the run cannot be stored. */
   settle(done: number, stop: Stop | undefined): void {
     const { position, values } = this.parts;
     position.forget();
@@ -86,7 +86,6 @@ export class Checkpoints {
     this.capture(lines, true);
     this.done = done;
     this.lagging = false;
-    this.saveSoon();
   }
 
   end(ending: StoredEnding): void {
@@ -129,7 +128,7 @@ export class Checkpoints {
     const { root, journal, books, position, repeats } = this.parts;
     const commit = books.stage(lines, settles, (view) => !this.ending && repeats(view));
     journal.capture(lines, settles);
-    commit();
+    commit?.();
     position.commit();
     this.suppressed = root.ledger.suppressed.length;
     this.changed = false;

@@ -34,8 +34,8 @@ export interface Assignment {
   /** How often a run, or a `compensate`, is tried in all, and how long to wait after so many failures. */
   readonly attempts: number;
   backoffMs(failures: number): number;
-  /** Gives whether the run has been cancelled. Throws if it is no longer this worker's. */
-  write(update: Update): Promise<boolean>;
+  /** Gives whether the run has been cancelled. Rejects if it is no longer this worker's. */
+  readonly write: (update: Update) => Promise<boolean>;
   /** Has a step that outlasts the attempt compensated, unless `ended` says that this process has seen to it. */
   watch(late: Late, ended: Promise<boolean>): Promise<void>;
 }
@@ -84,7 +84,12 @@ export class RunCore extends RunState {
     this.books = new Books(this, layout, journal, this.keys, classes);
     this.position = new Position(journal, classes);
     this.values = ledger.values = new RunValues(journal, classes);
-    this.saver = new Saver(journal, { describe: () => this.describe(), write: (update) => this.write(update) });
+    this.saver = new Saver(journal, {
+      describe: () => this.describe(),
+      write: job.write,
+      written: (cancelled) => this.written(cancelled),
+      failed: (error) => this.interrupt(messageOf(error)),
+    });
     const { saver, books, position, values } = this;
     const repeats = (view: RunState): boolean =>
       this.underWay.has(view) || layout.sites[view.locals!.step!].kind === 'wrapper';
@@ -152,14 +157,9 @@ export class RunCore extends RunState {
     };
   }
 
-  private async write(update: Update): Promise<void> {
-    try {
-      const cancelled = await this.job.write(update);
-      if (!this.journal.unsent) this.books.confirm();
-      if (cancelled) this.cancel();
-    } catch (error) {
-      this.interrupt(messageOf(error));
-    }
+  private written(cancelled: boolean): void {
+    if (!this.journal.unsent) this.books.confirm();
+    if (cancelled) this.cancel();
   }
 }
 

@@ -4,8 +4,10 @@ import type { Journal } from '../stored/journal';
 export interface Destination {
   /** The checkpoint that goes with the journal as it stands. */
   describe(): Checkpoint;
-  /** It reports its own errors. */
-  write(update: Update): Promise<void>;
+  /** Gives whether the run has been cancelled. Then one of the other two is called. */
+  write(update: Update): Promise<boolean>;
+  written(cancelled: boolean): void;
+  failed(error: unknown): void;
 }
 
 /** Sends a run's journal, one write at a time, so that a write which fails leaves no gap before a later one. */
@@ -53,7 +55,16 @@ export class Saver {
     const { from, entries, shortened } = journal.take();
     this.forced = false;
     const update = { checkpoint: destination.describe(), from, entries, shortened, outcome };
-    this.writing = destination.write(update).then(() => void (this.writing = undefined));
+    this.writing = destination.write(update).then(
+      (cancelled) => {
+        destination.written(cancelled);
+        this.writing = undefined;
+      },
+      (error: unknown) => {
+        destination.failed(error);
+        this.writing = undefined;
+      },
+    );
     return this.writing;
   }
 }

@@ -30,7 +30,7 @@ export interface Late {
   readonly entries: readonly string[];
 }
 
-/** A job's progress: the little that is written whole each time. The rest is in the run's journal. */
+/** A job's progress: the little that is written whole each time, by `checkpointText`. The rest is in the run's journal. */
 export interface Checkpoint {
   readonly version: typeof VERSION;
   /** Rises each time that a failed run is begun anew. */
@@ -99,6 +99,14 @@ export function checkVersion(stored: { readonly version?: unknown } | undefined,
   if (version === 1 || version === latest) return;
   const message = `The job has format ${String(version)}, which this release does not read. Upgrade pipeweave.`;
   throw new PipeweaveError('PW_INCOMPATIBLE_RUN', message);
+}
+
+/** As JSON. The usual one is written by hand, since `JSON.stringify` is slow on small objects. */
+export function checkpointText(checkpoint: Checkpoint): string {
+  const { round, chain, done, entries, settled, salt, sealed, finished } = checkpoint;
+  if (finished || salt !== undefined || !chain || !done || !settled) return JSON.stringify(checkpoint);
+  const counts = `"round":${round},"done":${done},"entries":${entries},"settled":${settled}`;
+  return `{"version":${VERSION},"chain":"${chain}",${counts}${sealed ? ',"sealed":true' : ''}}`;
 }
 
 export function newRound(round: number, salt?: string): StoredRun {

@@ -30,7 +30,7 @@ export function lineOf<Data>(data: Data, ...values: unknown[]): Line<Data> {
 
 /** A run's state as lines, and the entries that say how each checkpoint differs from the one before. */
 export class Journal {
-  lines = new Map<string, Line>();
+  lines!: Map<string, Line>;
   readonly entries: string[];
   /** How many entries there were when the last top-level step finished. */
   settled: number;
@@ -42,7 +42,7 @@ export class Journal {
   private pending: Operation[] = [];
   private tracker!: Tracker;
   /** The objects among each line's values. */
-  private roots = new Map<string, object[]>();
+  private roots!: Map<string, object[]>;
   private grownBytes = 0;
   private baseBytes: number | undefined;
 
