@@ -1,6 +1,6 @@
 import { createChain, Pipeline, Service } from 'pipeweave';
-import { expect, it } from 'vitest';
-import { start } from '../support/app';
+import { describe, expect, it } from 'vitest';
+import { start, thrownBy } from '../support/app';
 
 const strict = new Proxy(
   {},
@@ -57,4 +57,39 @@ it.each([
     .run({});
   expect(log).toEqual(expected);
   expect(outcome.status).toBe(expected.at(-1));
+});
+
+function revoked() {
+  const { proxy, revoke } = Proxy.revocable({}, {});
+  revoke();
+  return proxy;
+}
+
+describe.each([
+  ['a step', { handle: revoked }],
+  ['an around', { around: revoked }],
+  ['an around that has called next()', { around: (_context, next) => (next(), revoked()) }],
+])('a revoked proxy from %s', (_name, handler) => {
+  it.each([
+    ['synchronous', () => {}],
+    ['async', async () => {}],
+  ])('fails a run whose last step is %s, which unwinds', async (_timing, last) => {
+    const log = [];
+    const outcome = await createChain()
+      .addLast({ handle() {}, compensate: () => void log.push('compensate') })
+      .addLast('odd', handler)
+      .addLast(last)
+      .run({});
+    expect(outcome).toMatchObject({ status: 'failed', handler: 'odd', error: expect.any(TypeError) });
+    expect(log).toEqual(['compensate']);
+  });
+
+  it('leaves an around before it free to call next() again', () => {
+    const errors = [];
+    const around = (_context, next) => {
+      for (let attempt = 0; attempt < 2; attempt++) errors.push(thrownBy(next).constructor);
+    };
+    createChain().addLast({ around }).addLast(handler).runSync({});
+    expect(errors).toEqual([TypeError, TypeError]);
+  });
 });

@@ -39,8 +39,13 @@ export function compileAround(wrapping: Wrapping, shape: AnyHandler): CompiledAr
     try {
       ${wrapping.promised ? `a.awaits = ${handler}.around === wrapping.awaiting;` : ''}
       v = ${handler}.around(c, next.bind(a), r);
+      var usual = ${own.test};
     } catch (error) {
       v = a.threw(error);
+      break ended;
+    }
+    if (!usual) {
+      v = a.finish(v);
       break ended;
     }
     ${own.source}
@@ -62,8 +67,13 @@ const OPEN = `const a = this, c = a.context, r = a.run;
 const USUAL = `a.phase === 'settled' && a.stop === undefined && !(v instanceof Ending) && (v !== undefined || !a.ignored)`;
 const ACCEPT = 'a.returned = true; t.value = v;';
 
-/** Gives `next`, and what follows the handler's return. Here `next` is itself the function of the rest's steps. */
-function directParts({ rest }: Wrapping): Inline | undefined {
+/** Its scope has `next`. Its source follows the handler's return, if `test` finds the result in `v` to be as usual. */
+interface Parts extends Inline {
+  readonly test: string;
+}
+
+/** Here `next` is itself the function of the rest's steps. */
+function directParts({ rest }: Wrapping): Parts | undefined {
   const next = generate(rest, {
     parameters: '',
     statements: OPEN,
@@ -71,11 +81,10 @@ function directParts({ rest }: Wrapping): Inline | undefined {
     ending: 'return a.give(v);',
     scope: { then: giveStop },
   });
-  const source = `if (!(${USUAL}) || isThenable(v)) { v = a.finish(v); break ended; } ${ACCEPT}`;
-  return next ? { source, scope: { next } } : undefined;
+  return next ? { test: `${USUAL} && !isThenable(v)`, source: ACCEPT, scope: { next } } : undefined;
 }
 
-function promisedParts(wrapping: Wrapping): Inline | undefined {
+function promisedParts(wrapping: Wrapping): Parts | undefined {
   const scope = evaluate<Inline['scope']>(
     `function next() {
       ${OPEN}
@@ -97,8 +106,8 @@ function promisedParts(wrapping: Wrapping): Inline | undefined {
     return { next, gave };`,
     { Ending, rest: compileSequence(wrapping.rest) },
   );
-  const source = 'v = v instanceof Promise ? v.then(gave.bind(a), a.threw.bind(a)) : a.finish(v); break ended;';
-  return scope && { source, scope };
+  const source = 'v = v.then(gave.bind(a), a.threw.bind(a)); break ended;';
+  return scope && { test: 'v instanceof Promise', source, scope };
 }
 
 /** An `around` handler that has hooks, or that is made for each run. */

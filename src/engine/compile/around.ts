@@ -119,7 +119,13 @@ export class Around<T> {
 
   /** Waits for what the handler returned, if that is a promise, and concludes. */
   private finish(result: unknown): MaybePromise<T> {
-    const native = result instanceof Promise ? result : undefined;
+    let native: Promise<unknown> | undefined;
+    try {
+      if (result instanceof Promise) native = result;
+    } catch (error) {
+      // A revoked proxy throws when it is asked what it is.
+      return this.threw(error);
+    }
     if (!native && !isThenable(result)) return this.conclude(false, result);
     if (!this.wrapping.promised) {
       if (this.passesOn(result as PromiseLike<unknown>)) return this.conclude(false, result);

@@ -133,9 +133,16 @@ export function noteSurprise(name: string, run: RunState): void {
 }
 
 function readSettled(step: CompiledStep, context: unknown, run: RunState, value: unknown): Stop | undefined {
-  if (!step.body) return readVerdict(value, step.name, run);
-  run.holder.value = (context as AnyCall).result = value;
-  return undefined;
+  if (step.body) {
+    run.holder.value = (context as AnyCall).result = value;
+    return undefined;
+  }
+  try {
+    return readVerdict(value, step.name, run);
+  } catch (error) {
+    // A revoked proxy throws when it is asked what it is, and the run must still unwind.
+    return failure(error, step.name);
+  }
 }
 
 export function readVerdict(verdict: unknown, name: string, run: RunState): Stop | undefined {
