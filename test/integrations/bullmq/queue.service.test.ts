@@ -59,6 +59,30 @@ describe('a context', () => {
     }
   });
 
+  it.each([
+    ['objects', (inner) => ({ inner })],
+    ['arrays', (inner) => [inner]],
+    ['Maps', (inner) => new Map([[1, inner]])],
+    ['instances', (inner) => new Order(inner)],
+    ['errors', (inner) => Object.assign(new Error('', { cause: inner }), { stack: '' })],
+  ])('of deeply nested %s is stored, or its run fails for it', async (_kind, wrap) => {
+    const { work, run } = open();
+    const nest = (depth) => Array.from({ length: depth }).reduce(wrap, 1);
+    await work([({ data }) => finish(nest(data))]);
+    expect((await run(new Order(700))).outcome.status).toBe('completed');
+    for (const depth of [1200, 1600, 1990]) {
+      const { outcome } = await run(new Order(depth));
+      expect(outcome.ok || outcome.error.code).toBeOneOf([true, 'PW_NOT_SERIALISABLE']);
+    }
+    for (const depth of [2400, 6000, 50_000]) {
+      const { error } = (await run(new Order(depth))).outcome;
+      expect(error).toMatchObject({
+        code: 'PW_NOT_SERIALISABLE',
+        message: expect.stringContaining('is nested at least'),
+      });
+    }
+  });
+
   it('of any data comes back equal', async () => {
     const { queue } = open();
     const kinds = { withBigInt: true, withDate: true, withMap: true, withSet: true, withNullPrototype: true };

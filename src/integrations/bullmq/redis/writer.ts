@@ -34,10 +34,15 @@ export class Writer {
   ) {}
 
   save(hold: Hold, { checkpoint, from, entries, shortened, outcome }: Update): Promise<boolean> {
-    const fields = ['progress', checkpointText(checkpoint)];
-    for (let index = 0; index < entries.length; index++) fields.push(FIELDS.entry + (from + index), entries[index]);
-    if (outcome) fields.push(FIELDS.outcome, JSON.stringify(outcome));
-    return this.set(hold, fields, shortened ? checkpoint.entries : -1);
+    try {
+      const fields = ['progress', checkpointText(checkpoint)];
+      for (let index = 0; index < entries.length; index++) fields.push(FIELDS.entry + (from + index), entries[index]);
+      if (outcome) fields.push(FIELDS.outcome, JSON.stringify(outcome));
+      return this.set(hold, fields, shortened ? checkpoint.entries : -1);
+    } catch (error) {
+      // An outcome may be too long for a string.
+      return Promise.reject(error);
+    }
   }
 
   /** `fields` are names and values in turn, and the values are numbers or JSON. With none, this only asks. */

@@ -28,21 +28,24 @@ export function decode<T = unknown>(encoded: Encoded, classes: Classes, seen: ob
     return made;
   }
 
-  function readError({ class: type, name, message, stack, v }: Fields): object {
+  function errorOf({ class: type, name, message, stack }: Fields): object {
     const error = new Error(String(message));
     if (type !== undefined) Object.setPrototypeOf(error, classes.typeOf(String(type)).prototype);
     Object.defineProperty(error, 'name', { value: name, writable: true, configurable: true });
     error.stack = String(stack);
-    return fill(error, v);
+    return error;
   }
 
+  function readItems(items: readonly Encoded[]): unknown[] {
+    const array = note<unknown[]>([]);
+    for (const item of items) array.push(read(item));
+    return array;
+  }
+
+  // Kept small, since its frame is on the stack once for each level, and all that `encode` allows must fit.
   function read(value: Encoded): unknown {
     if (typeof value !== 'object' || value === null) return value;
-    if (Array.isArray(value)) {
-      const array = note<unknown[]>([]);
-      for (const item of value) array.push(read(item));
-      return array;
-    }
+    if (Array.isArray(value)) return readItems(value);
     const { $: kind, v, class: type } = value as Fields;
     switch (kind) {
       case undefined:
@@ -54,7 +57,14 @@ export function decode<T = unknown>(encoded: Encoded, classes: Classes, seen: ob
       case 'instance':
         return fill(Object.create(classes.typeOf(String(type)).prototype), v);
       case 'Error':
-        return readError(value as Fields);
+        return fill(errorOf(value as Fields), v);
+      default:
+        return readOther(kind, v);
+    }
+  }
+
+  function readOther(kind: Encoded, v: Encoded): unknown {
+    switch (kind) {
       case 'same':
         return seen[v as number];
       case 'undefined':

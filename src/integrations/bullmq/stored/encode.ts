@@ -5,6 +5,12 @@ import type { Classes } from './classes';
 /** A value as JSON. What JSON cannot hold is an object whose `$` names its kind. */
 export type Encoded = null | boolean | number | string | readonly Encoded[] | { readonly [key: string]: Encoded };
 
+/** Up to the first depth the stack is no concern. Beyond the second, a process that has just started may not read it back. */
+const SAFE_DEPTH = 500;
+const MOST_DEPTH = 2000;
+/** For the entry that a value is put in, and for a call from further down the stack. */
+const SPARE_DEPTH = 200;
+
 /** Throws `PW_NOT_SERIALISABLE` with the path from `name`, rather than let anything come back changed. */
 export function encode(value: unknown, classes: Classes, name: string): Encoded {
   return new Encoder(classes).encode(value, name);
@@ -23,6 +29,7 @@ export class Encoder {
   readonly ids = new Map<object, number>();
   private path: (string | number)[] = [];
   private root = '';
+  private depth = 0;
 
   /** `known` are those that a `Decoder` has read, to go on where it ended. */
   constructor(
@@ -35,7 +42,16 @@ export class Encoder {
   encode(value: unknown, name: string): Encoded {
     this.root = name;
     this.path = [];
-    return this.write(value);
+    this.depth = 0;
+    try {
+      const encoded = this.write(value);
+      if (this.depth > SAFE_DEPTH) checkDepth(encoded, this.depth);
+      return encoded;
+    } catch (error) {
+      if (!(error instanceof RangeError) || this.depth <= SAFE_DEPTH) throw error;
+      this.path = [];
+      throw this.refusal(`is nested at least ${this.depth} deep. Keep such a chain of objects in an array.`);
+    }
   }
 
   /** Forgets all but the first `count` objects, whose encoding was thrown away. */
@@ -63,6 +79,7 @@ export class Encoder {
     const earlier = this.ids.get(value);
     if (earlier !== undefined) return { $: 'same', v: earlier };
     this.meet(value);
+    this.depth = Math.max(this.depth, this.path.length);
     return this.object(value);
   }
 
@@ -153,4 +170,12 @@ export class Encoder {
     const path = this.path.map((place) => (typeof place === 'number' ? `[${place}]` : `.${place}`)).join('');
     return new PipeweaveError('PW_NOT_SERIALISABLE', `${this.root}${path} cannot cross a queue: it ${what}`);
   }
+}
+
+/** Throws a `RangeError` now, while that can still be a refusal, if writing or reading the value would later. */
+function checkDepth(encoded: Encoded, depth: number): void {
+  if (depth > MOST_DEPTH) throw new RangeError('Too deep.');
+  let padded = encoded;
+  for (let level = 0; level < SPARE_DEPTH; level++) padded = [padded];
+  JSON.stringify(padded);
 }
