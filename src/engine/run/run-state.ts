@@ -120,7 +120,7 @@ export class RunState implements Ancestor {
   }
 
   view(locals?: Locals, cancellation = this.cancellation): RunState {
-    return new RunState(this.environment, cancellation, this, locals);
+    return viewOf(this, cancellation, locals);
   }
 
   /** Takes over the result of a view that was `apart`, if it has one. */
@@ -130,7 +130,7 @@ export class RunState implements Ancestor {
 
   /** A view for clean-up, which has to run even though the run was cancelled. */
   shielded(): RunState {
-    return this.cancellation === undefined ? this : new RunState(this.environment, undefined, this);
+    return this.cancellation === undefined ? this : viewOf(this, undefined, undefined);
   }
 
   nearest(test: (locals: Locals) => boolean | undefined): Locals | undefined {
@@ -154,4 +154,9 @@ export class RunState implements Ancestor {
       `The key '${name}' is inherited, which needs ambient: true. Give that option to the application, or to createChain().`,
     );
   }
+}
+
+/** Outside the class, where its name needs no check that could throw. With that check V8 allocates the run. */
+function viewOf(outer: RunState, cancellation: Cancellation | undefined, locals: Locals | undefined): RunState {
+  return new RunState(outer.environment, cancellation, outer, locals);
 }
