@@ -40,8 +40,9 @@ export function handlerStats(): HandlerStats {
 
   function entryOf({ type, run, name, index }: HandlerEvent): Entry {
     const hook = type === 'after' || type === 'compensate' ? type : undefined;
-    const known = places.get(run.name)?.[index]?.find((entry) => entry.name === name && entry.hook === hook);
-    return known ?? add(run.name, name, hook, index);
+    const known = places.get(run.name)?.[index];
+    if (known) for (const entry of known) if (entry.name === name && entry.hook === hook) return entry;
+    return add(run.name, name, hook, index);
   }
 
   function add(chain: string, name: string, hook: Entry['hook'], index: number): Entry {

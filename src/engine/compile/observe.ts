@@ -8,8 +8,10 @@ import { outcomeOf, type Stop } from '../run/stop';
 
 export type StepLabel = Pick<HandlerEvent, 'type' | 'name' | 'index' | 'depth'>;
 
-type Clock = typeof performance;
 type Event = RunEvent | HandlerEvent;
+
+/** The global is behind a getter, which takes a fifth as long as reading the clock. Fake timers replace it, so each run looks again. */
+let clock: typeof performance;
 
 /** Calls one hook of an observer, if it has it. Hooks are read for each event, since an observer may gain one. */
 type Notify<E> = (observer: RunObserver, event: E) => unknown;
@@ -39,11 +41,12 @@ export function untilWatched<T>(
 
 export function observeRun(observers: readonly RunObserver[], name: string, block: Block): Block {
   const ended = (event: RunEvent, run: RunState, stop: Stop | undefined): Stop | undefined => {
-    tell(observers, runEnded, end(event, run.outcome ?? outcomeOf(stop, run.value), performance), run);
+    tell(observers, runEnded, end(event, run.outcome ?? outcomeOf(stop, run.value)), run);
     return stop;
   };
   return (context, run) => {
-    const event: RunEvent = { type: 'run', id: run.id, name, context, startMs: performance.now() };
+    clock = performance;
+    const event: RunEvent = { type: 'run', id: run.id, name, context, startMs: clock.now() };
     run.ledger.event = event;
     const stop = begin(observers, runStarted, event, block, context, run);
     return stop instanceof Promise ? stop.then((late) => ended(event, run, late)) : ended(event, run, stop);
@@ -58,22 +61,20 @@ export function observeStep(
   const gives = type === 'body' || type === 'around';
   const outcomeFor = (run: RunState, stop: Stop | undefined): Outcome =>
     outcomeOf(stop, gives ? run.holder.value : undefined);
-  const ended = (event: HandlerEvent, run: RunState, stop: Stop | undefined, clock: Clock): Stop | undefined => {
-    tell(observers, stepEnded, end(event, outcomeFor(run, stop), clock), run);
+  const ended = (event: HandlerEvent, run: RunState, stop: Stop | undefined): Stop | undefined => {
+    tell(observers, stepEnded, end(event, outcomeFor(run, stop)), run);
     return stop;
   };
   const later = (event: HandlerEvent, run: RunState, stop: Promise<Stop | undefined>): Promise<Stop | undefined> =>
-    stop.then((late) => ended(event, run, late, performance));
+    stop.then((late) => ended(event, run, late));
   return (context, run) => {
     const started = run.root.shared?.event;
     // A run that began before the observers were attached stays unobserved.
     if (started === undefined) return block(context, run);
-    // The global is behind a getter, which takes a fifth as long as reading the clock.
-    const clock = performance;
     // Field by field: spreading the label would take twenty times as long as all the rest.
     const event: HandlerEvent = { type, name, index, depth, run: started, startMs: clock.now() };
     const stop = begin(observers, stepStarted, event, block, context, run);
-    return stop instanceof Promise ? later(event, run, stop) : ended(event, run, stop, clock);
+    return stop instanceof Promise ? later(event, run, stop) : ended(event, run, stop);
   };
 }
 
@@ -89,7 +90,7 @@ function begin<E extends Event>(
   return observers.some(wraps) ? wrapped(observers, event, run, () => block(context, run)) : block(context, run);
 }
 
-function end<E extends Event>(event: E, outcome: Outcome, clock: Clock): Ended<E> {
+function end<E extends Event>(event: E, outcome: Outcome): Ended<E> {
   const ended = event as E & { durationMs: number; outcome: Outcome };
   ended.durationMs = clock.now() - event.startMs;
   ended.outcome = outcome;
