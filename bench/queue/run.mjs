@@ -20,8 +20,8 @@ const { values } = parseArgs({
 /** For each worker. Until about then V8 is compiling on a core that Redis needs. */
 const WARM_UP = 16_000;
 const ROUND_MS = 100;
-/** More than any round takes. */
-const STOCK = 5000;
+/** More than a round takes. */
+const RUNS_A_ROUND = 1200;
 
 const [loadBefore] = loadavg();
 
@@ -43,55 +43,57 @@ async function startTeam(contender, name, workerCount) {
   const workers = Array.from({ length: workerCount }, () =>
     fork(new URL('./contenders.mjs', import.meta.url), [contender, connection.port, name], { execArgv: [] }),
   );
+  const failed = () => redis.zcard(`bull:${name}:failed`);
   const signal = (which) => workers.forEach((worker) => worker.kill(which));
   children.push(...workers);
   await Promise.all(workers.map((worker) => reply(worker)));
   for (const worker of workers) worker.send('go');
   const completed = () => redis.zcard(`bull:${name}:completed`);
+  while ((await completed()) < WARM_UP * workerCount && !(await failed())) await sleep(ROUND_MS);
+  signal('SIGSTOP');
 
   async function round() {
-    signal('SIGSTOP');
-    const missing = STOCK - (await redis.llen(`bull:${name}:wait`));
-    if (missing > STOCK / 2) await CONTENDERS[contender].fill(name, connection, missing);
     const before = await completed();
     const startMs = performance.now();
     signal('SIGCONT');
     await sleep(ROUND_MS);
     signal('SIGSTOP');
     const ms = performance.now() - startMs;
-    if ((await redis.llen(`bull:${name}:wait`)) === 0) throw new Error(`${contender} ran out of work. Raise STOCK.`);
+    if ((await redis.llen(`bull:${name}:wait`)) === 0)
+      throw new Error(`${contender} ran out of work. Raise RUNS_A_ROUND.`);
     return { runs: (await completed()) - before, ms };
   }
 
   async function end() {
     signal('SIGKILL');
-    if (await redis.zcard(`bull:${name}:failed`)) throw new Error(`A run of ${contender} failed.`);
+    if (await failed()) throw new Error(`A run of ${contender} failed.`);
     const [id] = await redis.zrange(`bull:${name}:completed`, -1, -1);
     if ((await CONTENDERS[contender].totalOf(name, connection, id)) !== 510)
       throw new Error(`${contender} did not do the work.`);
   }
-  return { round, completed, end, runs: 0, ms: 0 };
+  return { round, end, runs: 0, ms: 0 };
 }
 
 /** The runs a second of each contender. They take short turns, since a shared machine's speed drifts. */
 async function measure(workerCount) {
   await redis.flushall();
+  // All beforehand, or this process's garbage would be collected on a core that a worker needs.
+  const runs = WARM_UP * workerCount + Number(values.rounds) * RUNS_A_ROUND;
+  await CONTENDERS.pipeweave.fill('ours', connection, runs);
+  await CONTENDERS['bare BullMQ'].fill('bare', connection, runs);
   const teams = [
     await startTeam('pipeweave', 'ours', workerCount),
     await startTeam('bare BullMQ', 'bare', workerCount),
   ];
-  while (Math.min(...(await Promise.all(teams.map((team) => team.completed())))) < WARM_UP * workerCount) {
-    for (const team of teams) await team.round();
-  }
   for (let round = 0; round < Number(values.rounds); round++) {
     for (const team of round % 2 ? teams.toReversed() : teams) {
-      const { runs, ms } = await team.round();
-      team.runs += runs;
-      team.ms += ms;
+      const done = await team.round();
+      team.runs += done.runs;
+      team.ms += done.ms;
     }
   }
   for (const team of teams) await team.end();
-  return teams.map(({ runs, ms }) => (runs / ms) * 1000);
+  return teams.map((team) => (team.runs / team.ms) * 1000);
 }
 
 const rows = [];
